@@ -1,0 +1,153 @@
+package event
+
+import "math"
+
+// Column holds one attribute of every event in a batch. Each slice that is not
+// nil has one element a row, except Dict.
+type Column struct {
+	Name string
+	Kind Kind
+
+	// Words holds an Int, a Time or a Bool as Value.Int gives it, a Float's
+	// bits, an Address's Low word, or an index into Dict. In a row that is
+	// absent the word means nothing.
+	Words []uint64
+
+	High   []uint64 // Address only; nil means all zero, as for IPv4
+	Host   []uint8  // Address only; nil means all single addresses
+	Dict   []Value  // coded kinds only; may hold values that no row uses
+	Absent []bool   // rows without the attribute; nil means none
+}
+
+// zeros backs constant coded columns, which therefore cost no memory.
+var zeros [MaxRows]uint64
+
+// Constant returns a column that has the defined value v in all n rows.
+func Constant(name string, v Value, n int) *Column {
+	c := &Column{Name: name, Kind: v.kind}
+	if v.kind.Coded() {
+		c.Dict, c.Words = []Value{v}, zeros[:n:n]
+		return c
+	}
+	c.Words = repeat(v.word, n)
+	if v.high != 0 {
+		c.High = repeat(v.high, n)
+	}
+	if v.host != 0 {
+		c.Host = repeat(v.host, n)
+	}
+	return c
+}
+
+func repeat[T comparable](v T, n int) []T {
+	s := make([]T, n)
+	for i := range s {
+		s[i] = v
+	}
+	return s
+}
+
+// Has reports whether row i has the attribute. A nil column has it nowhere.
+func (c *Column) Has(i int) bool { return c != nil && (c.Absent == nil || !c.Absent[i]) }
+
+// Value returns row i, or the undefined value.
+func (c *Column) Value(i int) Value {
+	switch {
+	case !c.Has(i):
+		return Value{}
+	case c.Kind.Coded():
+		return c.Dict[c.Words[i]]
+	case c.Kind == Address:
+		return IPValue(c.IP(i))
+	case c.Kind == Float:
+		return FloatValue(math.Float64frombits(c.Words[i]))
+	}
+	return Value{kind: c.Kind, word: c.Words[i]}
+}
+
+// IP returns row i of an Address column.
+func (c *Column) IP(i int) IP {
+	ip := IP{Low: c.Words[i]}
+	if c.High != nil {
+		ip.High = c.High[i]
+	}
+	if c.Host != nil {
+		ip.Host = c.Host[i]
+	}
+	return ip
+}
+
+// Renamed returns the same values under another name.
+func (c *Column) Renamed(name string) *Column {
+	renamed := *c
+	renamed.Name = name
+	return &renamed
+}
+
+// Map returns the column with f applied to each defined value. It calls f once
+// per dictionary entry where it can. f may return the undefined value.
+func (c *Column) Map(f func(Value) Value) *Column {
+	value := func(i int) Value { return f(c.Value(i)) }
+	if c.Kind.Coded() {
+		mapped, done := make([]Value, len(c.Dict)), make([]bool, len(c.Dict))
+		value = func(i int) Value {
+			code := c.Words[i]
+			if !done[code] {
+				mapped[code], done[code] = f(c.Dict[code]), true
+			}
+			return mapped[code]
+		}
+	}
+	return ColumnOf(c.Name, len(c.Words), func(i int) Value {
+		if !c.Has(i) {
+			return Value{}
+		}
+		return value(i)
+	})
+}
+
+// Masked returns the column with its addresses shortened to m. A value that is
+// no address cannot be masked, and so becomes undefined.
+func (c *Column) Masked(m Mask) *Column {
+	if c.Kind != Address {
+		return c.Map(func(v Value) Value {
+			if v.kind != Address {
+				return Value{}
+			}
+			return IPValue(v.IP().Mask(m))
+		})
+	}
+	n := len(c.Words)
+	out := &Column{Name: c.Name, Kind: Address, Words: make([]uint64, n), Host: make([]uint8, n), Absent: c.Absent}
+	if c.High != nil {
+		out.High = make([]uint64, n)
+	}
+	for i := range n {
+		ip := c.IP(i).Mask(m)
+		out.Words[i], out.Host[i] = ip.Low, ip.Host
+		if out.High != nil {
+			out.High[i] = ip.High
+		}
+	}
+	return out
+}
+
+// Take returns the given rows, in the given order.
+func (c *Column) Take(rows []int32) *Column {
+	return &Column{
+		Name: c.Name, Kind: c.Kind, Dict: c.Dict,
+		Words: gather(c.Words, rows), High: gather(c.High, rows),
+		Host: gather(c.Host, rows), Absent: gather(c.Absent, rows),
+	}
+}
+
+func gather[T uint64 | uint8 | bool](from []T, rows []int32) []T {
+	if from == nil {
+		return nil
+	}
+	to := make([]T, len(rows))
+	for i, row := range rows {
+		to[i] = from[row]
+	}
+	return to
+}
