@@ -1,0 +1,186 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	"github.com/flynn/noise"
+
+	"example.org/disco/keys"
+)
+
+var (
+	errWrongKey  = errors.New("the handshake was not meant for our key; the caller may hold an old card of ours")
+	errWrongPeer = errors.New("what answered does not hold the key on the peer's card")
+	errVersion   = errors.New("no protocol version in common")
+)
+
+// A bootID is random. It changes whenever one side forgets the other: on a
+// restart, and when the other's card is changed or added again.
+type bootID [16]byte
+
+// A hello is the payload of both handshake messages.
+type hello struct {
+	oldest, newest byte // the versions that the sender speaks
+	boot           bootID
+	serial         uint64 // rises with each hello under one boot id
+}
+
+const helloSize = 2 + len(bootID{}) + 8
+
+func (h hello) marshal() []byte {
+	b := append([]byte{h.oldest, h.newest}, h.boot[:]...)
+	return binary.BigEndian.AppendUint64(b, h.serial)
+}
+
+// parseHello ignores whatever a later version appends.
+func parseHello(b []byte) (hello, error) {
+	if len(b) < helloSize {
+		return hello{}, fmt.Errorf("%w: short hello", errProtocol)
+	}
+	return hello{oldest: b[0], newest: b[1], boot: bootID(b[2:18]), serial: binary.BigEndian.Uint64(b[18:])}, nil
+}
+
+func (h hello) checkVersion(theirs hello) error {
+	if max(h.oldest, theirs.oldest) > min(h.newest, theirs.newest) {
+		return fmt.Errorf("%w: we speak %d to %d and the peer %d to %d; the older side must upgrade",
+			errVersion, h.oldest, h.newest, theirs.oldest, theirs.newest)
+	}
+	return nil
+}
+
+// A session is a finished handshake: the other side holds its key and is
+// there now. The functions that make one rely on the socket's deadline.
+type session struct {
+	sock net.Conn
+	in   *frameReader
+	out  *frameWriter
+	boot bootID // the other side's
+}
+
+func newSession(sock net.Conn, in, out *noise.CipherState, boot bootID) *session {
+	return &session{
+		sock: sock,
+		in:   &frameReader{src: sock, cipher: in},
+		out:  &frameWriter{dst: sock, cipher: out, keyedAt: time.Now()},
+		boot: boot,
+	}
+}
+
+// newHandshake starts as the dialer if given the remote key, else as the listener.
+func newHandshake(id *keys.Identity, remote []byte) (*noise.HandshakeState, error) {
+	private, public := id.NoiseKey(), id.PublicKey()
+	return noise.NewHandshakeState(noise.Config{
+		CipherSuite:   cipherSuite,
+		Pattern:       noise.HandshakeIK,
+		Prologue:      []byte(peerPrologue),
+		Initiator:     remote != nil,
+		StaticKeypair: noise.DHKey{Private: private[:], Public: public[:]},
+		PeerStatic:    remote,
+	})
+}
+
+// initiate runs the dialer's side of the handshake.
+func initiate(sock net.Conn, id *keys.Identity, remote keys.PublicKey, ours hello) (*session, error) {
+	state, err := newHandshake(id, remote[:])
+	if err != nil {
+		return nil, err
+	}
+	first, _, _, err := state.WriteMessage(nil, ours.marshal())
+	if err != nil {
+		return nil, err
+	}
+	if _, err := sock.Write(appendPrefixed([]byte{patternPeer}, first)); err != nil {
+		return nil, err
+	}
+	second, err := readPrefixed(sock, nil, maxHandshake)
+	if errors.Is(err, errProtocol) {
+		return nil, errWrongPeer
+	} else if err != nil {
+		return nil, err
+	}
+	payload, out, in, err := state.ReadMessage(nil, second)
+	if err != nil {
+		return nil, errWrongPeer
+	}
+	theirs, err := parseHello(payload)
+	if err != nil {
+		return nil, err
+	}
+	if err := ours.checkVersion(theirs); err != nil {
+		return nil, err
+	}
+	s := newSession(sock, in, out, theirs.boot)
+	return s, s.out.write(frame{kind: kindKeepAlive})
+}
+
+// A knock is a valid first handshake message. The holder of key wrote it,
+// but whoever sent it may be playing a recording.
+type knock struct {
+	key   keys.PublicKey
+	hello hello
+	state *noise.HandshakeState
+}
+
+// readKnock starts the listener's side of the handshake. It writes nothing.
+func readKnock(src io.Reader, id *keys.Identity) (knock, error) {
+	var pattern [1]byte
+	if _, err := io.ReadFull(src, pattern[:]); err != nil {
+		return knock{}, err
+	}
+	if pattern[0] != patternPeer {
+		return knock{}, fmt.Errorf("%w: unknown handshake %#02x", errProtocol, pattern[0])
+	}
+	first, err := readPrefixed(src, nil, maxHandshake)
+	if err != nil {
+		return knock{}, err
+	}
+	state, err := newHandshake(id, nil)
+	if err != nil {
+		return knock{}, err
+	}
+	payload, _, _, err := state.ReadMessage(nil, first)
+	if err != nil {
+		return knock{}, errWrongKey
+	}
+	theirs, err := parseHello(payload)
+	return knock{key: keys.PublicKey(state.PeerStatic()), hello: theirs, state: state}, err
+}
+
+// answer finishes the listener's side. It waits for the first transport
+// message, which no recording can supply.
+func (k knock) answer(sock net.Conn, ours hello) (*session, error) {
+	second, in, out, err := k.state.WriteMessage(nil, ours.marshal())
+	if err != nil {
+		return nil, err
+	}
+	if _, err := sock.Write(appendPrefixed(nil, second)); err != nil {
+		return nil, err
+	}
+	// Only now, so that the dialer too can tell its operator what is wrong.
+	if err := ours.checkVersion(k.hello); err != nil {
+		return nil, err
+	}
+	s := newSession(sock, in, out, k.hello.boot)
+	_, err = s.expect(kindKeepAlive)
+	return s, err
+}
+
+// expect returns the data of the next frame of one of the channel's own kinds.
+func (s *session) expect(kind byte) ([]byte, error) {
+	for {
+		f, err := s.in.read(maxHandshake)
+		switch {
+		case err != nil:
+			return nil, err
+		case f.kind == kind:
+			return f.data, nil
+		case f.kind >= FirstKind:
+			return nil, fmt.Errorf("%w: a message before the connection was settled", errProtocol)
+		}
+	}
+}
