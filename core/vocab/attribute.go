@@ -181,3 +181,15 @@ func checkID(v event.Value) error {
 	}
 	return nil
 }
+
+// Normalize gives each built-in attribute's column its own kind, which code
+// that reads Words relies on. A column keeps the kind Mixed when its faulty rows
+// are taken out. b must have no faults left.
+func Normalize(b *event.Batch) *event.Batch {
+	for _, c := range b.Columns() {
+		if a, _ := Lookup(c.Name); a.Kind != event.Undefined && a.Kind != c.Kind {
+			b = b.With(c.Map(func(v event.Value) event.Value { return v }))
+		}
+	}
+	return b
+}

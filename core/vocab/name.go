@@ -2,6 +2,7 @@ package vocab
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -65,4 +66,9 @@ func CommonAncestor(a, b string) string {
 		a = Parent(a)
 	}
 	return a
+}
+
+// WithinAny reports whether name lies within one of the ancestors.
+func WithinAny(name string, ancestors []string) bool {
+	return slices.ContainsFunc(ancestors, func(ancestor string) bool { return Within(name, ancestor) })
 }

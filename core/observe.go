@@ -1,0 +1,75 @@
+package core
+
+import (
+	"context"
+	"time"
+
+	"example.org/disco/core/event"
+)
+
+// promotionQueue bounds the live batches that wait for the disk. When it is
+// full they go to the recent store instead, and are counted.
+const promotionQueue = 64
+
+type promotion struct {
+	batch    *event.Batch
+	lifetime time.Duration
+}
+
+// Observe takes events from a live sensor, without waiting for the disk. The
+// sensor vouches for them: they have only built-in names and valid values.
+func (n *Node) Observe(b *event.Batch) {
+	now := n.now()
+	b = b.Complete(now.UnixNano(), event.DefaultTLP).With(event.Constant(event.AttrOrigin, event.TextValue(n.domain), b.Len()))
+	for _, part := range n.retention.Load().split(b, 0) {
+		if part.Key == 0 {
+			n.keepRecent(part.Batch)
+			continue
+		}
+		select {
+		case n.promotions <- promotion{part.Batch, part.Key}:
+		default:
+			n.unpromoted.Add(part.Batch.Events())
+			n.keepRecent(part.Batch)
+		}
+	}
+}
+
+func (n *Node) keepRecent(b *event.Batch) {
+	n.recent.Add(b, n.now())
+	n.everything.Publish(b)
+	n.unstored.Publish(b)
+}
+
+func (n *Node) runPromotions(ctx context.Context) {
+	failing := false
+	for ctx.Err() == nil || len(n.promotions) > 0 {
+		select {
+		case <-ctx.Done():
+		case first := <-n.promotions:
+			err := n.promote(first)
+			if err != nil && !failing {
+				n.log.Error("live events stay in memory although a retention rule would keep them", "error", err)
+			}
+			failing = err != nil
+		}
+	}
+}
+
+// promote stores first and all that waits behind it in one commit.
+func (n *Node) promote(first promotion) error {
+	staged := &Staged{node: n}
+	staged.add(first.batch, "", n.now(), first.lifetime)
+	for range len(n.promotions) {
+		next := <-n.promotions
+		staged.add(next.batch, "", n.now(), next.lifetime)
+	}
+	err := n.Publish(staged)
+	if err != nil {
+		for _, b := range staged.batches {
+			n.unpromoted.Add(b.Events())
+			n.keepRecent(b)
+		}
+	}
+	return err
+}

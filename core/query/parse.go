@@ -1,0 +1,213 @@
+package query
+
+import (
+	"fmt"
+
+	"example.org/disco/core/event"
+)
+
+// The filter language:
+//
+//	or         = and {"or" and}
+//	and        = unary {"and" unary}
+//	unary      = "not" unary | "(" or ")" | "has" ATTRIBUTE | comparison
+//	comparison = ATTRIBUTE ("=" | "!=" | "<" | "<=" | ">" | ">=" | "has") VALUE
+//	           | ATTRIBUTE ["not"] "in" (item | "(" item {"," item} ")")
+//	item       = VALUE [".." VALUE]
+
+// Limits on a filter.
+const (
+	maxFilterBytes = 64 << 10
+	maxFilterDepth = 32
+)
+
+type parser struct {
+	*compiler
+	tokens []token
+	reads  []string
+	depth  int
+}
+
+func (c *compiler) filter(text string) (*Filter, error) {
+	if len(text) > maxFilterBytes {
+		return nil, tooMany("bytes", maxFilterBytes)
+	}
+	tokens, err := lex(text)
+	if err != nil || tokens[0].atEnd() {
+		return &Filter{}, err
+	}
+	p := &parser{compiler: c, tokens: tokens}
+	root, err := p.or()
+	if err != nil {
+		return nil, err
+	}
+	if !p.peek().atEnd() {
+		return nil, expected(`"and", "or" or the end`, p.peek())
+	}
+	return &Filter{root: all{root}, reads: p.reads}, nil
+}
+
+func (p *parser) peek() token { return p.tokens[0] }
+
+func (p *parser) next() token {
+	t := p.peek()
+	if !t.atEnd() {
+		p.tokens = p.tokens[1:]
+	}
+	return t
+}
+
+func (p *parser) accept(word string) bool {
+	found := p.peek().is(word)
+	if found {
+		p.next()
+	}
+	return found
+}
+
+func expected(what string, found token) error {
+	return found.fault(fmt.Errorf("expected %s, found %s", what, found))
+}
+
+func (t token) fault(err error) error { return fmt.Errorf("column %d: %w", t.column, err) }
+
+// sequence reads one or more items with a separator between them.
+func sequence[T any](p *parser, separator string, item func() (T, error)) ([]T, error) {
+	var items []T
+	for len(items) == 0 || p.accept(separator) {
+		next, err := item()
+		if err != nil {
+			return nil, err
+		}
+		items = append(items, next)
+	}
+	return items, nil
+}
+
+func (p *parser) or() (condition, error) {
+	terms, err := sequence(p, "or", p.and)
+	if len(terms) == 1 {
+		return terms[0], nil
+	}
+	return either(terms), err
+}
+
+func (p *parser) and() (condition, error) {
+	terms, err := sequence(p, "and", p.unary)
+	if len(terms) == 1 {
+		return terms[0], nil
+	}
+	return all(terms), err
+}
+
+func (p *parser) unary() (condition, error) {
+	if p.depth++; p.depth > maxFilterDepth {
+		return nil, p.peek().fault(tooMany("levels of nesting", maxFilterDepth))
+	}
+	defer func() { p.depth-- }()
+	switch {
+	case p.accept("not"):
+		c, err := p.unary()
+		return negation{c}, err
+	case p.accept("("):
+		c, err := p.or()
+		return c, p.closing(err)
+	case p.accept("has"):
+		name, err := p.name()
+		return defined(name), err
+	}
+	return p.comparison()
+}
+
+// closing expects a ")", unless err already tells of a fault.
+func (p *parser) closing(err error) error {
+	if err == nil && !p.accept(")") {
+		return expected(`")"`, p.peek())
+	}
+	return err
+}
+
+func defined(name string) condition {
+	return &satisfies{name, func(event.Value) bool { return true }}
+}
+
+func (p *parser) name() (string, error) {
+	t := p.next()
+	if !t.isValue() {
+		return "", expected("an attribute", t)
+	}
+	if members := p.vocab.Expand(t.text); members[0] != t.text {
+		return "", t.fault(fmt.Errorf("%s is a compound; filter on one of %v", t.text, members))
+	}
+	if err := p.attribute(t.text); err != nil {
+		return "", t.fault(err)
+	}
+	p.reads = append(p.reads, t.text)
+	return t.text, nil
+}
+
+func (p *parser) comparison() (condition, error) {
+	name, err := p.name()
+	if err != nil {
+		return nil, err
+	}
+	op := p.next()
+	switch {
+	case op.is("has"):
+		return p.has(name)
+	case op.is("in"):
+		return p.in(name)
+	case op.is("not") && p.accept("in"):
+		c, err := p.in(name)
+		return all{defined(name), negation{c}}, err
+	case op.is("=") || op.is("==") || op.is("!=") || op.is("<") || op.is("<=") || op.is(">") || op.is(">="):
+		return p.compare(name, op.text)
+	}
+	return nil, expected(`=, !=, <, <=, >, >=, "in" or "has"`, op)
+}
+
+func (p *parser) compare(name, op string) (condition, error) {
+	values, err := p.literal(name)
+	if err != nil {
+		return nil, err
+	}
+	switch op {
+	case "=", "==":
+		return &within{name, points(values, false)}, nil
+	case "!=":
+		return all{defined(name), negation{&within{name, points(values, false)}}}, nil
+	case "<", "<=":
+		return &within{name, ranked(name, span{high: values[0], openHigh: op == "<"})}, nil
+	}
+	return &within{name, ranked(name, span{low: values[0], openLow: op == ">"})}, nil
+}
+
+func (p *parser) in(name string) (condition, error) {
+	item := func() ([]span, error) { return p.item(name) }
+	if !p.accept("(") {
+		spans, err := item()
+		return &within{name, spans}, err
+	}
+	items, err := sequence(p, ",", item)
+	w := &within{attribute: name}
+	for _, spans := range items {
+		w.spans = append(w.spans, spans...)
+	}
+	return w, p.closing(err)
+}
+
+func (p *parser) item(name string) ([]span, error) {
+	start := p.peek()
+	low, err := p.literal(name)
+	if err != nil || !p.accept("..") {
+		return points(low, true), err
+	}
+	high, err := p.literal(name)
+	if err != nil {
+		return nil, err
+	}
+	if name != event.AttrTLP && !ordered(low[0], high[0], false) {
+		return nil, start.fault(fmt.Errorf("nothing lies in the range %q..%q", low[0], high[0]))
+	}
+	return ranked(name, span{low: low[0], high: high[0]}), nil
+}

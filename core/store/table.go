@@ -1,0 +1,142 @@
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"iter"
+
+	"github.com/fxamacker/cbor/v2"
+	bolt "go.etcd.io/bbolt"
+)
+
+// Tx is a transaction. It remembers its first fault and then rolls back, so
+// reads and writes need no checks of their own.
+type Tx struct {
+	bolt   *bolt.Tx
+	meta   meta
+	budget int64
+	err    error
+}
+
+func (tx *Tx) fail(err error) {
+	if tx.err == nil {
+		tx.err = err
+	}
+}
+
+// OnCommit arranges for fn to run once the transaction is on disk.
+func (tx *Tx) OnCommit(fn func()) { tx.bolt.OnCommit(fn) }
+
+// Key makes a key that sorts as the number does.
+func Key(n uint64) []byte { return binary.BigEndian.AppendUint64(nil, n) }
+
+// Number reverses Key.
+func Number(key []byte) uint64 { return binary.BigEndian.Uint64(key) }
+
+// bucket is a table of bytes. It comes into being when first written.
+type bucket struct {
+	tx   *Tx
+	name string
+}
+
+func (b bucket) get(key []byte) []byte {
+	if found := b.tx.bolt.Bucket([]byte(b.name)); found != nil {
+		return found.Get(key)
+	}
+	return nil
+}
+
+func (b bucket) put(key, value []byte) {
+	found, err := b.tx.bolt.CreateBucketIfNotExists([]byte(b.name))
+	if err == nil {
+		found.FillPercent = 0.95 // nearly every table is a log, so no room is needed between keys
+		err = found.Put(key, value)
+	}
+	b.tx.fail(err)
+}
+
+// Delete removes a record, if it is there.
+func (b bucket) Delete(key []byte) {
+	if found := b.tx.bolt.Bucket([]byte(b.name)); found != nil {
+		b.tx.fail(found.Delete(key))
+	}
+}
+
+// from yields records in key order. In a writable transaction it seeks anew for
+// each, because a bbolt cursor skips keys when the table changes under it.
+func (b bucket) from(start []byte) iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		found := b.tx.bolt.Bucket([]byte(b.name))
+		if found == nil {
+			return
+		}
+		cursor := found.Cursor()
+		for key, value := cursor.Seek(start); key != nil && b.tx.err == nil; {
+			if key = bytes.Clone(key); !yield(key, value) {
+				return
+			}
+			if b.tx.bolt.Writable() {
+				key, value = cursor.Seek(append(key[:len(key):len(key)], 0))
+			} else {
+				key, value = cursor.Next()
+			}
+		}
+	}
+}
+
+// Table holds records of one Go type, in CBOR with a checksum.
+type Table[T any] struct{ bucket }
+
+// TableOf returns the named table, valid for as long as tx is.
+func TableOf[T any](tx *Tx, name string) Table[T] { return Table[T]{bucket{tx, name}} }
+
+// These fail only on options that are out of range.
+var (
+	encoder, _ = cbor.EncOptions{Time: cbor.TimeRFC3339Nano}.EncMode()
+	decoder, _ = cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+)
+
+// Get returns a record, or the zero T and false.
+func (t Table[T]) Get(key []byte) (record T, found bool) {
+	if sealed := t.get(key); sealed != nil {
+		return t.decode(key, sealed)
+	}
+	return record, false
+}
+
+// Put writes a record and returns the bytes that it takes.
+func (t Table[T]) Put(key []byte, record T) int {
+	data, err := encoder.Marshal(record)
+	t.tx.fail(err)
+	t.put(key, seal(data))
+	return t.Size(key)
+}
+
+// Size returns the bytes that a record takes, or 0 if there is none.
+func (t Table[T]) Size(key []byte) int {
+	if sealed := t.get(key); sealed != nil {
+		return len(key) + len(sealed)
+	}
+	return 0
+}
+
+// From yields the records from start on, in key order. The loop may change the table.
+func (t Table[T]) From(start []byte) iter.Seq2[[]byte, T] {
+	return func(yield func([]byte, T) bool) {
+		for key, sealed := range t.from(start) {
+			if record, ok := t.decode(key, sealed); !ok || !yield(key, record) {
+				return
+			}
+		}
+	}
+}
+
+func (t Table[T]) decode(key, sealed []byte) (record T, ok bool) {
+	data, ok := unseal(sealed)
+	if !ok || decoder.Unmarshal(data, &record) != nil {
+		t.tx.fail(fmt.Errorf("%w: record %x of table %s cannot be read", ErrDamaged, key, t.name))
+		return record, false
+	}
+	return record, true
+}

@@ -1,0 +1,41 @@
+package core
+
+import (
+	"example.org/disco/core/block"
+	"example.org/disco/core/event"
+	"example.org/disco/core/store"
+)
+
+// Withdraw deletes the rows that came from one domain (empty for our own), have
+// an id, and are picked out by match. It returns their ids.
+func Withdraw(tx *store.Tx, from string, match func(*event.Batch) []bool) (ids []string, err error) {
+	for e := range tx.Entries(0) {
+		if _, _, hasIDs := e.Summary.Bounds(event.AttrID); e.From != from || !hasIDs {
+			continue
+		}
+		stored, err := tx.Block(e)
+		if err != nil {
+			return nil, err
+		}
+		b, err := stored.Decode(nil)
+		if err != nil {
+			return nil, err
+		}
+		matches, idColumn := match(b), b.Column(event.AttrID)
+		rest := b.Select(func(i int) bool {
+			goes := matches[i] && idColumn.Has(i)
+			if goes {
+				ids = append(ids, idColumn.Value(i).Text())
+			}
+			return !goes
+		})
+		switch rest.Len() {
+		case b.Len():
+		case 0:
+			tx.Remove(e)
+		default:
+			tx.Replace(e, block.Summarize(rest), block.Compress(rest))
+		}
+	}
+	return ids, nil
+}
