@@ -97,8 +97,8 @@ func (c *Conn) run() {
 	wg.Wait()
 }
 
-// readLoop stays one message ahead of Receive, so that a dead link is noticed
-// even while the caller is busy.
+// readLoop stays one message ahead of Receive, so that the end of a quiet
+// connection is noticed even if nobody is receiving.
 func (c *Conn) readLoop() {
 	for {
 		m, err := readMessage(c.readFrame)
@@ -159,7 +159,7 @@ func explain(err, onTimeout error) error {
 
 func hungUp(err error) bool {
 	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) ||
-		errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
+		errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) || errors.Is(err, io.ErrClosedPipe)
 }
 
 // sleep waits for d, and reports false if ctx ended first.

@@ -87,16 +87,17 @@ func (p *peer) highestDead(leader bootID) uint64 {
 func (p *peer) obey(s *session, verdict uint64) *Conn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if verdict == declined {
+	switch {
+	case verdict == declined && !p.live():
 		// Not worth a log line: the connection that won is usually a moment behind.
 		p.lastError = errDeclined.Error()
-		return nil
+	case verdict == declined:
+	case p.latest.boot == s.boot && p.latest.number >= verdict:
+		// Verdicts travel on different sockets, so an older one can come later.
+	default:
+		return p.adopt(s, verdict)
 	}
-	// Verdicts travel on different sockets, so an older one can come later.
-	if p.latest.boot == s.boot && p.latest.number >= verdict {
-		return nil
-	}
-	return p.adopt(s, verdict)
+	return nil
 }
 
 func (s *session) writeNumber(kind byte, n uint64) error {
