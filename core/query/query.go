@@ -181,6 +181,15 @@ func Subtrees(patterns []string, v *vocab.Vocabulary) ([]string, error) {
 // Type returns the subtree of types that the query covers.
 func (q *Query) Type() string { return q.spec.Type }
 
+// String describes the query. Two that read alike do the same.
+func (q *Query) String() string {
+	keys := make([]string, len(q.keys))
+	for i, k := range q.keys {
+		keys[i] = k.name // Spec has the rest, but not what its compounds stood for
+	}
+	return fmt.Sprintf("%+v %v %v %v", q.spec, keys, q.operators, q.drop)
+}
+
 // Warnings names what is valid but has never been seen, and so may be a mistake.
 func (q *Query) Warnings() []string { return q.warnings }
 

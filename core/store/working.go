@@ -1,10 +1,12 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -116,10 +118,28 @@ func (w *Working) View(fn func(*Tx) error) error {
 // If it returns an error, none of them happened.
 func (w *Working) Update(fn func(*Tx) error) error {
 	err := w.db.Update(func(btx *bolt.Tx) error { return w.run(btx, fn) })
-	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG) {
-		return fmt.Errorf("%w: %w", ErrFull, err)
+	for _, cause := range []syscall.Errno{syscall.ENOSPC, syscall.EDQUOT, syscall.EFBIG} {
+		// bbolt wraps some of these only as text.
+		if err != nil && strings.HasSuffix(err.Error(), cause.Error()) {
+			return fmt.Errorf("%w: %w", ErrFull, err)
+		}
 	}
 	return err
+}
+
+// UpdateWhenRoom is Update, but while the store is full it tries again every
+// second until ctx ends. fn may therefore run more than once. tried, if not nil,
+// is told how each attempt went.
+func (w *Working) UpdateWhenRoom(ctx context.Context, fn func(*Tx) error, tried func(error)) error {
+	for {
+		err := w.Update(fn)
+		if tried != nil {
+			tried(err)
+		}
+		if !errors.Is(err, ErrFull) || wake.After(ctx, time.Second) != nil {
+			return err
+		}
+	}
 }
 
 func (w *Working) run(btx *bolt.Tx, fn func(*Tx) error) error {

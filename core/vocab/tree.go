@@ -106,6 +106,13 @@ func (t *Tree) Nearest(name string) string {
 	return name
 }
 
+// Len returns the number of names, inner nodes included.
+func (t *Tree) Len() int {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return len(t.nodes) - 1
+}
+
 // Names lists the known names in order.
 func (t *Tree) Names() []string {
 	t.mu.RLock()

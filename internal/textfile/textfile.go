@@ -1,0 +1,55 @@
+// Package textfile reads text as editors and shells really save it.
+package textfile
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// maxBytes bounds a file that is read whole.
+const maxBytes = 16 << 20
+
+// Decode returns r as UTF-8 without a byte-order mark. UTF-16 is known by its
+// mark, or by the zero byte beside a first character that is ASCII.
+func Decode(r io.Reader) io.Reader {
+	buffered := bufio.NewReader(r)
+	head, _ := buffered.Peek(2) // a fault shows again on the next read
+	utf16 := func(order unicode.Endianness) io.Reader {
+		return transform.NewReader(buffered, unicode.UTF16(order, unicode.UseBOM).NewDecoder())
+	}
+	switch {
+	case len(head) < 2:
+	case string(head) == "\xff\xfe" || head[0] != 0 && head[1] == 0:
+		return utf16(unicode.LittleEndian)
+	case string(head) == "\xfe\xff" || head[0] == 0 && head[1] != 0:
+		return utf16(unicode.BigEndian)
+	case head[0] == 0xef:
+		if mark, _ := buffered.Peek(3); string(mark) == "\ufeff" {
+			_, _ = buffered.Discard(3) // they have been peeked at, so this cannot fail
+		}
+	}
+	return buffered
+}
+
+// Read returns a small file's text, with LF line ends.
+func Read(path string) (string, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(Decode(f), maxBytes+1))
+	if err != nil {
+		return "", err
+	}
+	if len(data) > maxBytes {
+		return "", fmt.Errorf("%s is over the limit of %d MiB", path, maxBytes>>20)
+	}
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), nil
+}

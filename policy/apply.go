@@ -1,0 +1,107 @@
+package policy
+
+import (
+	"strings"
+
+	"example.org/disco/core/event"
+	"example.org/disco/core/vocab"
+)
+
+// finestRoute is the longest prefix that is routed between domains. A mask
+// shorter than this hides which AS an address belongs to.
+var finestRoute = event.Mask{V4: 24, V6: 48}
+
+// Passes reports for each row whether it passes the filter of a plan that allows.
+// It must see the rows before Redact does.
+func (p *Plan) Passes(b *event.Batch) []bool { return p.filter.Test(b) }
+
+// Frequent reports for each row whether it stands for at least min_count events.
+func (p *Plan) Frequent(b *event.Batch) []bool {
+	verdicts := make([]bool, b.Len())
+	for i, count := range b.Column(event.AttrCount).Words {
+		verdicts[i] = int64(count) >= p.MinCount
+	}
+	return verdicts
+}
+
+// Redact drops, anonymises and masks attributes.
+func (p *Plan) Redact(b *event.Batch, a *Anonymizer) *event.Batch {
+	b = b.Without(p.hides)
+	for _, c := range b.Columns() {
+		original := c
+		if named, under := reach(c, p.anonymize...); named || under {
+			c = c.Map(onAddresses(a.pseudonym, named))
+			b = b.With(marker(c))
+		}
+		for _, m := range p.masks {
+			switch named, under := reach(c, m.name); {
+			case named || under && c.Kind == event.Address:
+				c = c.Masked(m.Mask)
+			case under:
+				c = c.Map(onAddresses(func(ip event.IP) event.IP { return ip.Mask(m.Mask) }, false))
+			}
+		}
+		if c != original {
+			b = b.With(c)
+		}
+	}
+	return b
+}
+
+// reach tells whether a column is one of those named, or else may hold
+// addresses and lies under one of them.
+func reach(c *event.Column, names ...string) (named, under bool) {
+	for _, name := range names {
+		named = named || c.Name == name
+		under = under || vocab.Within(c.Name, name) && (c.Kind == event.Address || c.Kind == event.Mixed)
+	}
+	return named, under && !named
+}
+
+// onAddresses applies f to addresses. With strict, other values are removed: an
+// attribute that the plan names may hold an address in some other spelling.
+func onAddresses(f func(event.IP) event.IP, strict bool) func(event.Value) event.Value {
+	return func(v event.Value) event.Value {
+		switch {
+		case v.Kind() == event.Address:
+			return event.IPValue(f(v.IP()))
+		case strict:
+			return event.Value{}
+		}
+		return v
+	}
+}
+
+// marker flags the rows in which c holds a pseudonym.
+func marker(c *event.Column) *event.Column {
+	return c.Map(func(v event.Value) event.Value {
+		if v.Kind() != event.Address {
+			return event.Value{}
+		}
+		return event.BoolValue(true)
+	}).Renamed(c.Name + vocab.Anonymized)
+}
+
+// hides reports whether an attribute is dropped, by name or because it is
+// derived from an address and would give that address away.
+func (p *Plan) hides(name string) bool {
+	if vocab.WithinAny(name, p.drop) {
+		return true
+	}
+	if side, ok := strings.CutSuffix(name, ".asn"); ok {
+		return p.blurs(side+".ip", finestRoute)
+	}
+	parent := vocab.Parent(name)
+	a, _ := vocab.Lookup(parent)
+	return a.Kind == event.Address && name != parent+vocab.Anonymized && p.blurs(parent, event.Mask{V4: 32, V6: 128})
+}
+
+// blurs reports whether less of an address leaves than the given lengths.
+func (p *Plan) blurs(name string, lengths event.Mask) bool {
+	for _, m := range p.masks {
+		if vocab.Within(name, m.name) && (m.V4 < lengths.V4 || m.V6 < lengths.V6) {
+			return true
+		}
+	}
+	return vocab.WithinAny(name, p.drop) || vocab.WithinAny(name, p.anonymize)
+}

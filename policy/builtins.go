@@ -1,0 +1,34 @@
+package policy
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+)
+
+// allowedBuiltins names the functions, and families of functions, that a policy
+// may call, besides operators. None reaches outside the process, and none reads
+// the clock or a random source, since plans are cached.
+var allowedBuiltins = strings.Fields(`
+	abs ceil floor round to_number format_int numbers.range numbers.range_step
+	count sum product min max sort union intersection walk type_name
+	is_array is_boolean is_null is_number is_object is_set is_string
+	concat contains startswith endswith indexof indexof_n lower upper replace split sprintf substring
+	trim trim_left trim_right trim_prefix trim_suffix trim_space
+	net.cidr_contains net.cidr_contains_matches net.cidr_intersects net.cidr_is_valid net.cidr_merge
+	time.parse_rfc3339_ns time.parse_duration_ns time.date time.clock time.weekday time.diff
+	json.marshal json.unmarshal json.is_valid json.filter json.remove crypto.sha256
+	internal.member_2 internal.member_3 internal.template_string
+	array. base64. bits. glob. hex. object. regex. strings. units.`)
+
+func capabilities() *ast.Capabilities {
+	c := ast.CapabilitiesForThisVersion()
+	c.AllowNet = []string{}
+	c.Builtins = slices.DeleteFunc(c.Builtins, func(b *ast.Builtin) bool {
+		family, _, _ := strings.Cut(b.Name, ".")
+		listed := b.Infix != "" || slices.Contains(allowedBuiltins, b.Name) || slices.Contains(allowedBuiltins, family+".")
+		return !listed || b.Nondeterministic
+	})
+	return c
+}
