@@ -1,0 +1,170 @@
+// Package exporter sends what the feeds ask for and the policy allows.
+//
+//	working store's log ─┐
+//	                     ├─▶ runner ─▶ pipeline ─▶ outbox ─▶ Link ─▶ peer
+//	live sensors ────────┘
+//
+// Each feed has one runner for each of its peers. The runner follows the log,
+// and commits its position there together with the outbox entries that it made,
+// so a crash repeats work and never an entry. The pipeline filters, redacts and
+// aggregates; it is the only way out, and Explain runs the same one. A Link
+// sends the outbox over one connection, from wherever the peer has got to.
+package exporter
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"example.org/disco/core"
+	"example.org/disco/core/query"
+	"example.org/disco/core/store"
+	"example.org/disco/internal/journal"
+	"example.org/disco/internal/wake"
+	"example.org/disco/keys"
+	"example.org/disco/policy"
+)
+
+// Feed is what an operator wants to send.
+type Feed struct {
+	Name  string
+	To    []string
+	Query *query.Query // compiled with NamedOnly
+}
+
+// Config is everything that a reload can change.
+type Config struct {
+	Prefixes []netip.Prefix // our own
+	Peers    map[string]policy.Peer
+	Feeds    []Feed
+	Policy   *policy.Policy
+
+	OutboxBytes int64         // for each peer
+	Keep        time.Duration // how long acknowledged entries stay, for a peer that is restored
+	// ReportLifetime is the longest that a report is stored here, and so can be retracted.
+	ReportLifetime time.Duration
+}
+
+// Exporter is safe for concurrent use.
+type Exporter struct {
+	node     *core.Node
+	store    *store.Working
+	journal  *journal.Journal
+	identity *keys.Identity
+	log      *slog.Logger
+
+	run       uint64 // names this start of the exporter
+	startHead uint64 // the end of the log at that time
+	config    atomic.Pointer[Config]
+	queued    wake.Broadcast // an outbox has grown
+
+	mu      sync.Mutex // taken before any runner's
+	runners map[route]*runner
+}
+
+// route is one feed to one peer.
+type route struct{ feed, peer string }
+
+// Start resumes each feed where it last committed, and exports until Stop.
+func Start(node *core.Node, j *journal.Journal, id *keys.Identity, log *slog.Logger, cfg Config) (*Exporter, error) {
+	stats, err := node.Store().Stats()
+	if err != nil {
+		return nil, err
+	}
+	e := &Exporter{
+		node: node, store: node.Store(), journal: j, identity: id, log: log,
+		run: rand.Uint64(), startHead: stats.Head, runners: map[route]*runner{},
+	}
+	if err := e.Configure(cfg); err != nil {
+		return nil, err
+	}
+	node.Hold(e.slowest)
+	return e, nil
+}
+
+// Configure changes the feeds. An event is judged by the feed and the policy in
+// force when it arrived, so a feed that changes first sends its open window. A
+// new feed starts with the next event. After an error nothing has changed.
+func (e *Exporter) Configure(cfg Config) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	wanted := map[route]*pipeline{}
+	for _, feed := range cfg.Feeds {
+		for _, name := range feed.To {
+			if peer, pinned := cfg.Peers[name]; pinned {
+				wanted[route{feed.Name, name}] = newPipeline(feed, peer, cfg, e.identity)
+			}
+		}
+	}
+	cursors, err := e.openCursors(wanted)
+	if err != nil {
+		return fmt.Errorf("recording the feeds' positions: %w", err)
+	}
+	e.config.Store(&cfg)
+	var retired []route
+	for rt, r := range e.runners {
+		if p, stays := wanted[rt]; stays {
+			r.switchTo(p)
+		} else {
+			r.stop()
+			delete(e.runners, rt)
+			retired = append(retired, rt)
+		}
+	}
+	for rt, p := range wanted {
+		if e.runners[rt] == nil {
+			e.runners[rt] = e.startRunner(rt, p, cursors[rt])
+		}
+	}
+	e.forgetCursors(retired)
+	return nil
+}
+
+// Stop sends every open window to its outbox and ends the feeds.
+func (e *Exporter) Stop() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	for _, r := range e.runners {
+		r.stop()
+	}
+}
+
+// slowest returns the position up to which every feed is done with the log.
+func (e *Exporter) slowest() uint64 {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	position := uint64(math.MaxUint64)
+	for _, r := range e.runners {
+		position = min(position, r.committed.Load())
+	}
+	return position
+}
+
+const tidyInterval = time.Minute
+
+// Tidy frees what the outboxes need no longer, until ctx ends.
+func (e *Exporter) Tidy(ctx context.Context) {
+	for wake.After(ctx, tidyInterval) == nil {
+		if err := e.tidy(time.Now()); err != nil {
+			e.log.Error("old outbox entries stay on disk", "error", err)
+		}
+	}
+}
+
+func (e *Exporter) tidy(now time.Time) error {
+	return e.store.Update(func(tx *store.Tx) error {
+		for peer := range store.TableOf[ledger](tx, ledgersTable).From(nil) {
+			box := e.outbox(tx, string(peer))
+			box.trim(now)
+			box.forgetReports(now)
+			box.save()
+		}
+		return nil
+	})
+}

@@ -1,0 +1,186 @@
+package exporter
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"example.org/disco/core/block"
+	"example.org/disco/core/event"
+	"example.org/disco/core/query"
+	"example.org/disco/core/vocab"
+	"example.org/disco/internal/peering"
+	"example.org/disco/keys"
+	"example.org/disco/policy"
+)
+
+// Why events that a feed asked for stay home.
+const (
+	reasonDenied      = "denied"
+	reasonPolicyError = "policy-error"
+	reasonWhere       = "where"
+	reasonMinCount    = "min-count"
+	reasonRelease     = "release"
+	reasonTooLarge    = "too-large"
+)
+
+// verdict is the fate of some events, and the rule behind it.
+type verdict struct {
+	event.Stream
+	rule   string
+	terms  string
+	reason string // empty if they leave
+	detail string
+}
+
+// outcomes receives all that a pipeline decides.
+type outcomes interface {
+	leave(v verdict, b *event.Batch, encoded block.Block)
+	withhold(v verdict, count int64)
+}
+
+// pipeline applies one feed and the policy for one peer, in this order:
+//
+//	the feed's filter, the plan's filter, drop, anonymise and mask,
+//	grouping, min_count, release
+type pipeline struct {
+	feed       Feed
+	peer       policy.Peer
+	policy     *policy.Policy
+	anonymizer *policy.Anonymizer
+	// fingerprint differs between pipelines that could decide differently.
+	fingerprint string
+
+	windows []*window
+}
+
+// window is an open aggregate. Types share one if the same terms apply to them.
+// Labels never do, nor reports with mere events.
+type window struct {
+	windowKey
+	plan *policy.Plan
+	*query.Aggregator
+}
+
+type windowKey struct{ tree, tlp, rule, terms string }
+
+func newPipeline(feed Feed, peer policy.Peer, cfg Config, id *keys.Identity) *pipeline {
+	return &pipeline{
+		feed: feed, peer: peer, policy: cfg.Policy,
+		anonymizer:  policy.NewAnonymizer(id.Secret("export pseudonyms for "+peer.Name), cfg.Prefixes),
+		fingerprint: fmt.Sprint(feed.Query, peer, cfg.Policy.Digest(), cfg.Prefixes),
+	}
+}
+
+func (p *pipeline) question(s event.Stream) policy.Question {
+	return policy.Question{Peer: p.peer, Feed: p.feed.Name, Stream: s}
+}
+
+func decided(s event.Stream, plan *policy.Plan, reason string) verdict {
+	return verdict{Stream: s, rule: plan.Rule, terms: plan.String(), reason: reason}
+}
+
+// add takes a batch of this domain's own events.
+func (p *pipeline) add(b *event.Batch, out outcomes) {
+	for _, part := range p.feed.Query.Match(b).Streams() {
+		stream, plan := part.Key, p.policy.Export(p.question(part.Key))
+		if !plan.Allow {
+			v := decided(stream, plan, reasonDenied)
+			if plan.Err != nil {
+				v.reason, v.detail = reasonPolicyError, plan.Err.Error()
+			}
+			out.withhold(v, part.Batch.Events())
+			continue
+		}
+		b := sift(part.Batch, plan.Passes(part.Batch), decided(stream, plan, reasonWhere), out)
+		if b.Len() == 0 {
+			continue
+		}
+		b = plan.Redact(b, p.anonymizer)
+		if !p.feed.Query.Aggregates() {
+			p.release(b, stream, plan, out)
+			continue
+		}
+		w := p.window(stream, plan)
+		w.Add(b)
+		for _, done := range w.Completed() {
+			p.releaseRows(w, done, out)
+		}
+	}
+}
+
+// sift returns the rows that pass, and tells of those that do not.
+func sift(b *event.Batch, passes []bool, otherwise verdict, out outcomes) *event.Batch {
+	var lost int64
+	for i, count := range b.Column(event.AttrCount).Words {
+		if !passes[i] {
+			lost = event.AddCounts(lost, int64(count))
+		}
+	}
+	if lost > 0 {
+		out.withhold(otherwise, lost)
+	}
+	return b.Keep(passes)
+}
+
+func (p *pipeline) window(s event.Stream, plan *policy.Plan) *window {
+	tree, _, _ := strings.Cut(s.Type, ".")
+	key := windowKey{tree, s.TLP, plan.Rule, plan.String()}
+	i := slices.IndexFunc(p.windows, func(w *window) bool { return w.windowKey == key })
+	if i < 0 {
+		i, p.windows = len(p.windows), append(p.windows, &window{key, plan, p.feed.Query.NewAggregator()})
+	}
+	return p.windows[i]
+}
+
+// pending reports whether events wait in an open window.
+func (p *pipeline) pending() bool {
+	return slices.ContainsFunc(p.windows, func(w *window) bool { return !w.Empty() })
+}
+
+// preview tells what flush would, and leaves the windows open.
+func (p *pipeline) preview(out outcomes) {
+	for _, w := range p.windows {
+		for rows := range w.Rows() {
+			p.releaseRows(w, rows, out)
+		}
+	}
+}
+
+// flush closes the windows.
+func (p *pipeline) flush(out outcomes) {
+	p.preview(out)
+	p.windows = nil
+}
+
+func (p *pipeline) releaseRows(w *window, rows *event.Batch, out outcomes) {
+	types := rows.Column(event.AttrType).Dict
+	stream := event.Stream{Type: types[0].Text(), TLP: w.tlp}
+	for _, t := range types {
+		stream.Type = vocab.CommonAncestor(stream.Type, t.Text())
+	}
+	p.release(rows, stream, w.plan, out)
+}
+
+// release runs the checks that look at finished rows, and lets the rest leave.
+func (p *pipeline) release(b *event.Batch, s event.Stream, plan *policy.Plan, out outcomes) {
+	b = sift(b, plan.Frequent(b), decided(s, plan, reasonMinCount), out)
+	b = p.feed.Query.Project(b)
+
+	verdicts, rule, err := p.policy.Release(p.question(s), b)
+	refusal := verdict{Stream: s, rule: rule, reason: reasonRelease}
+	if err != nil {
+		refusal.detail = err.Error()
+	}
+	if b = sift(b, verdicts, refusal, out); b.Len() == 0 {
+		return
+	}
+	// The importer sets the origin itself, from our key.
+	for piece := range block.Pieces(b.Without(func(name string) bool { return name == event.AttrOrigin })) {
+		if encoded := block.Compress(piece); encoded.Size() <= peering.MaxBlockBytes {
+			out.leave(decided(s, plan, ""), piece, encoded)
+		} else {
+			out.withhold(decided(s, plan, reasonTooLarge), piece.Events())
+		}
+	}
+}

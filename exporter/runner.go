@@ -1,0 +1,149 @@
+package exporter
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"example.org/disco/core/pubsub"
+	"example.org/disco/core/vocab"
+)
+
+const (
+	// stepBlocks bounds what a runner reads between two looks at the clock.
+	stepBlocks = 32
+	// lazyCommit is how long a position may stay uncommitted when nothing leaves.
+	lazyCommit = 2 * time.Second
+	retryDelay = time.Second
+)
+
+// runner drives one pipeline.
+type runner struct {
+	e *Exporter
+	route
+	live      *pubsub.Subscription
+	cancel    context.CancelFunc
+	done      chan struct{}
+	committed atomic.Uint64
+	failure   atomic.Pointer[string] // why the last step failed, if it did
+
+	// mu is held from reading a block until what it gave is committed, so that
+	// a retraction finds a report either in the log or in the outbox.
+	mu       sync.Mutex
+	pipeline *pipeline
+	next     *pipeline // takes over once the old one has had all up to handover
+	handover uint64
+	cursor   cursor
+	draft    draft
+	position uint64    // the log has been read up to here
+	settled  uint64    // and nothing up to here waits in a window
+	closes   time.Time // when the open window does; zero if none will
+	saved    time.Time // the last commit
+	resumed  bool      // the last run's checkpoint has been taken over
+}
+
+func (e *Exporter) startRunner(rt route, p *pipeline, c cursor) *runner {
+	ctx, cancel := context.WithCancel(context.Background())
+	r := &runner{
+		e: e, route: rt, cancel: cancel, done: make(chan struct{}),
+		live:     e.node.Unstored(vocab.Root), // any type, so that the queue outlasts a change of the feed
+		pipeline: p, cursor: c, position: c.Position, settled: c.Position,
+	}
+	r.committed.Store(c.Position)
+	// What the last run left over goes out as a window of its own, and before
+	// any peer connects: see outbox.supersede.
+	r.switchAt(max(c.Position, e.startHead), p)
+	go r.loop(ctx)
+	return r
+}
+
+// switchTo has p judge the events that arrive from now on.
+func (r *runner) switchTo(p *pipeline) {
+	r.mu.Lock()
+	same := r.next == nil && r.pipeline.fingerprint == p.fingerprint
+	r.mu.Unlock()
+	if !same {
+		r.switchAt(r.head(), p)
+	}
+}
+
+// switchAt finishes the log up to a position with the old pipeline. If that
+// fails now, the loop completes it.
+func (r *runner) switchAt(position uint64, p *pipeline) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.next == nil {
+		r.handover = position
+	}
+	for r.next = p; r.next != nil; {
+		if r.report(r.step()) != nil {
+			return
+		}
+	}
+}
+
+func (r *runner) head() uint64 {
+	stats, _ := r.e.store.Stats() // a store that cannot be read fails the next step, which reports it
+	return stats.Head
+}
+
+// stop sends what is left and ends the runner.
+func (r *runner) stop() {
+	r.cancel()
+	<-r.done
+	r.live.Close()
+	r.switchAt(r.head(), r.pipeline)
+}
+
+func (r *runner) loop(ctx context.Context) {
+	defer close(r.done)
+	for ctx.Err() == nil {
+		changed, arrived := r.e.store.Changed(), r.live.Ready()
+		r.mu.Lock()
+		began := time.Now()
+		err := r.report(r.step())
+		wait, checkpointing := r.untilNextStep(), r.pipeline.pending() && r.saved.After(began)
+		r.mu.Unlock()
+		switch {
+		case err != nil:
+			wait, changed, arrived = retryDelay, nil, nil
+		case checkpointing:
+			// A checkpoint costs as much as the open groups are many. Rest as long again.
+			wait, changed, arrived = time.Since(began), nil, nil
+		}
+		select {
+		case <-ctx.Done():
+		case <-changed:
+		case <-arrived:
+		case <-time.After(wait):
+		}
+	}
+}
+
+// report keeps a step's outcome for the status, and logs a failure once.
+func (r *runner) report(err error) error {
+	if err == nil {
+		r.failure.Store(nil)
+		return nil
+	}
+	text := err.Error()
+	if r.failure.Swap(&text) == nil {
+		r.e.log.Error("a feed is held up and will try again", "feed", r.feed, "peer", r.peer, "error", err)
+	}
+	return err
+}
+
+func (r *runner) untilNextStep() time.Duration {
+	switch {
+	case r.position < r.head():
+		return 0
+	case !r.closes.IsZero():
+		return time.Until(r.closes)
+	case r.dirty():
+		return lazyCommit - time.Since(r.saved)
+	}
+	return time.Hour
+}
+
+func (r *runner) dirty() bool { return r.position != r.cursor.Position || len(r.draft.Withheld) > 0 }

@@ -1,0 +1,139 @@
+package exporter
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"example.org/disco/core/store"
+)
+
+// step takes in what has arrived, closes the window if it is due, and commits.
+func (r *runner) step() error {
+	if err := r.resume(); err != nil {
+		return err
+	}
+	if len(r.draft.Shipments) > 0 {
+		// The last commit failed. Take nothing more until one succeeds.
+		if err := r.commit(); err != nil {
+			return err
+		}
+	}
+	through := r.handover
+	if r.next == nil {
+		through = r.head()
+	}
+	r.takeLive()
+	if err := r.readLog(through); err != nil {
+		return err
+	}
+
+	now, every := time.Now(), r.pipeline.feed.Query.Every()
+	switching := r.next != nil && r.position >= r.handover
+	if switching || !r.closes.IsZero() && !now.Before(r.closes) {
+		r.pipeline.flush(&r.draft)
+		r.settle()
+	}
+	if !r.pipeline.pending() {
+		r.closes = time.Time{}
+	} else if r.closes.IsZero() && every > 0 {
+		r.closes = now.Add(every)
+	}
+	if switching {
+		r.pipeline, r.next = r.next, nil
+	}
+	// An open window that will close in time is not saved: a crash reads its blocks again.
+	if len(r.draft.Shipments) > 0 || r.dirty() && (switching || r.closes.IsZero() && now.Sub(r.saved) >= lazyCommit) {
+		return r.commit()
+	}
+	return nil
+}
+
+// resume sends the groups that were open when the last run ended.
+func (r *runner) resume() error {
+	if r.resumed {
+		return nil
+	}
+	err := r.e.store.View(func(tx *store.Tx) error {
+		r.draft, _ = store.TableOf[draft](tx, checkpointsTable).Get(r.key())
+		r.draft.placed = len(r.draft.Shipments)
+		return nil
+	})
+	r.resumed = err == nil
+	return err
+}
+
+func (r *runner) takeLive() {
+	batches, missed := r.live.Take()
+	for _, b := range batches {
+		r.pipeline.add(b, &r.draft)
+	}
+	if missed > 0 {
+		r.draft.gap("feed-behind", missed, "live events came faster than the feed took them; the count is of all, matching or not")
+	}
+	r.settle()
+}
+
+var errEnoughForNow = errors.New("a step's worth of blocks has been read")
+
+func (r *runner) readLog(through uint64) error {
+	q, blocks := r.pipeline.feed.Query, 0
+	// An imported event is never passed on.
+	wanted := func(e store.Entry) bool { return e.From == "" && q.MayMatch(e.Summary) }
+	err := r.e.store.Scan(context.Background(), r.position, through, wanted, func(item store.Item) error {
+		b, err := item.Block.Decode(nil) // the plan's filter may read any attribute
+		if err != nil {
+			return fmt.Errorf("block %d: %w", item.Seq, err)
+		}
+		r.pipeline.add(b, &r.draft)
+		r.position = item.Seq
+		r.settle()
+		if blocks++; blocks == stepBlocks {
+			return errEnoughForNow
+		}
+		return nil
+	})
+	switch {
+	case errors.Is(err, errEnoughForNow):
+		return nil
+	case err == nil && through > r.position:
+		r.position = through
+		r.settle()
+	}
+	return err
+}
+
+func (r *runner) settle() {
+	whole := !r.pipeline.pending()
+	r.draft.place(r.settled, r.position, whole)
+	if whole {
+		r.settled = r.position
+	}
+}
+
+// commit writes the draft and the position together. Groups that are still open,
+// as happens with max, are saved as the entries that they would make now.
+func (r *runner) commit() error {
+	var checkpoint draft
+	r.pipeline.preview(&checkpoint)
+	checkpoint.place(r.settled, r.position, true)
+
+	c := r.cursor
+	c.Position = r.position
+	err := r.e.store.Update(func(tx *store.Tx) error {
+		r.draft.write(r.e, tx, r.route, &c)
+		store.TableOf[cursor](tx, cursorsTable).Put(r.key(), c)
+		if checkpoints := store.TableOf[draft](tx, checkpointsTable); r.pipeline.pending() {
+			checkpoints.Put(r.key(), checkpoint)
+		} else {
+			checkpoints.Delete(r.key())
+		}
+		return nil
+	})
+	if err == nil {
+		r.cursor, r.draft, r.saved = c, draft{}, time.Now()
+		r.committed.Store(c.Position)
+	}
+	return err
+}

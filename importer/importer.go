@@ -1,0 +1,105 @@
+// Package importer checks what a peer sent and publishes the rest at home.
+//
+//	Link ─▶ decode ─▶ map names ─▶ checks ─▶ working store ─▶ acknowledge
+//	                                 └─────▶ rejects
+//
+// The events, the rejects and the note of how far the peer has got commit
+// together, and only then is the entry acknowledged. An entry that comes again
+// is recognised by its number.
+package importer
+
+import (
+	"log/slog"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gaissmai/bart"
+	"golang.org/x/time/rate"
+
+	"example.org/disco/core"
+	"example.org/disco/internal/journal"
+	"example.org/disco/internal/peering"
+	"example.org/disco/policy"
+	"example.org/disco/vocabmap"
+)
+
+// Peer is what the importer believes of another domain.
+type Peer struct {
+	policy.Peer
+	Prefixes []netip.Prefix // from its card
+	Carries  bool           // it carries our traffic, and so may report about our prefixes
+	Quota    int            // rows a second
+	Mapping  *vocabmap.Mapping
+}
+
+// Config is everything that a reload can change.
+type Config struct {
+	Prefixes  []netip.Prefix // our own
+	Protected []netip.Prefix // no report may name a source that overlaps one
+	MaxAge    time.Duration
+	MaxAhead  time.Duration
+	Peers     map[string]Peer
+	Policy    *policy.Policy
+	// PseudonymKey is for plans that anonymise what comes in.
+	PseudonymKey [32]byte
+}
+
+// Importer is safe for concurrent use.
+type Importer struct {
+	node     *core.Node
+	journal  *journal.Journal
+	log      *slog.Logger
+	checkers atomic.Pointer[map[string]*checker]
+
+	mu    sync.Mutex
+	notes map[string]peerNotes
+}
+
+// peerNotes is what is known of a peer beyond what is stored.
+type peerNotes struct {
+	offer   peering.Offer
+	failure error
+	quota   *rate.Limiter
+}
+
+// New returns an importer that publishes on node.
+func New(node *core.Node, j *journal.Journal, log *slog.Logger, cfg Config) *Importer {
+	im := &Importer{node: node, journal: j, log: log, notes: map[string]peerNotes{}}
+	im.Configure(cfg)
+	return im
+}
+
+// Configure applies from each peer's next entry on.
+func (im *Importer) Configure(cfg Config) {
+	shared := checker{
+		config: cfg, ours: prefixSet(cfg.Prefixes), protected: prefixSet(cfg.Protected),
+		anonymizer: policy.NewAnonymizer(cfg.PseudonymKey, nil), attributes: im.node.Vocabulary().Attributes,
+	}
+	checkers := map[string]*checker{}
+	for name, peer := range cfg.Peers {
+		c := shared
+		c.peer, c.theirs = peer, prefixSet(peer.Prefixes)
+		checkers[name] = &c
+	}
+	im.checkers.Store(&checkers)
+}
+
+// prefixSet merges neighbours, so that a /24 lies within two /25s.
+func prefixSet(prefixes []netip.Prefix) *bart.Lite {
+	set := new(bart.Lite)
+	for _, p := range prefixes {
+		set.Insert(p)
+	}
+	set.Aggregate()
+	return set
+}
+
+func (im *Importer) note(peer string, change func(*peerNotes)) {
+	im.mu.Lock()
+	defer im.mu.Unlock()
+	notes := im.notes[peer]
+	change(&notes)
+	im.notes[peer] = notes
+}

@@ -1,0 +1,172 @@
+package importer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"golang.org/x/time/rate"
+
+	"example.org/disco/core/event"
+	"example.org/disco/core/store"
+	"example.org/disco/internal/peering"
+	"example.org/disco/keys"
+)
+
+// What an entry costs against a quota, in rows, beyond the rows it has.
+const (
+	entryCost      = 16
+	retractionCost = event.MaxRows // it scans the store
+	maxGroupCost   = 16 * event.MaxRows
+)
+
+// maxGroupBytes bounds the decoded events that wait for one commit.
+const maxGroupBytes = 32 << 20
+
+// Link takes one peer's entries from one connection.
+type Link struct {
+	im   *Importer
+	peer string
+	conn peering.Sender
+
+	queue       chan received // never full, unless the peer ignores the window
+	queuedBytes atomic.Int64
+
+	// These belong to the goroutine that calls Handle.
+	templates     [][]byte
+	templateBytes int
+}
+
+// received is an entry with the template that it refers to.
+type received struct {
+	peering.Entry
+	template []byte
+}
+
+func (r received) weight() int64 { return int64(peering.Weight(r.template, r.Body, r.IDs)) }
+
+// NewLink returns the receiving side of a connection. The caller passes what it
+// reads to Handle. A peer must not have two links at once.
+func (im *Importer) NewLink(peer string, conn peering.Sender) *Link {
+	return &Link{im: im, peer: peer, conn: conn, queue: make(chan received, peering.WindowEntries)}
+}
+
+// Handle takes a message from the peer, ignoring kinds that are not for it. It
+// does not block. An error must end the connection.
+func (l *Link) Handle(kind byte, payload []byte) error {
+	switch kind {
+	case peering.KindOffer:
+		offer, err := peering.Decode[peering.Offer](payload)
+		l.im.note(l.peer, func(n *peerNotes) { n.offer = offer })
+		return err
+	case peering.KindTemplate:
+		t, err := peering.Decode[peering.Template](payload)
+		if err != nil {
+			return err
+		}
+		return l.define(t)
+	case peering.KindEntry:
+		e, err := peering.Decode[peering.Entry](payload)
+		if err != nil {
+			return err
+		}
+		return l.enqueue(received{Entry: e})
+	}
+	return nil
+}
+
+func (l *Link) define(t peering.Template) error {
+	if t.ID == 0 {
+		l.templates, l.templateBytes = nil, 0
+	}
+	l.templateBytes += len(t.Bytes)
+	if t.ID != len(l.templates) || t.ID >= peering.MaxTemplates || l.templateBytes > peering.MaxTemplateBytes {
+		return fmt.Errorf("the peer's template %d is out of order or over the limit", t.ID)
+	}
+	l.templates = append(l.templates, t.Bytes)
+	return nil
+}
+
+func (l *Link) enqueue(r received) error {
+	if r.Content == peering.Events {
+		if r.Template < 0 || r.Template >= len(l.templates) {
+			return fmt.Errorf("the peer used template %d without defining it", r.Template)
+		}
+		r.template = l.templates[r.Template]
+	}
+	if r.Feed != "" && keys.CheckName(r.Feed) != nil || r.Mark.Number == 0 || r.Count < 0 || r.Before < 0 || len(r.IDs) > peering.MaxRetractIDs {
+		return fmt.Errorf("the peer's entry %d has a malformed header", r.Mark.Number)
+	}
+	if l.queuedBytes.Add(r.weight())-r.weight() < peering.WindowBytes {
+		select {
+		case l.queue <- r:
+			return nil
+		default:
+		}
+	}
+	return errors.New("the peer sent more than its window allows")
+}
+
+// Run imports until ctx ends or the connection fails.
+func (l *Link) Run(ctx context.Context) error {
+	var state ledger
+	if err := l.im.node.Store().View(func(tx *store.Tx) error { state = readLedger(tx, l.peer); return nil }); err != nil {
+		return err
+	}
+	resume := peering.Resume{Marks: state.Marks, Positions: state.Positions, Totals: state.Totals}
+	if err := peering.Send(l.conn, peering.KindResume, resume); err != nil {
+		return err
+	}
+	for {
+		var first received
+		select {
+		case first = <-l.queue:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		c := (*l.im.checkers.Load())[l.peer]
+		if c == nil {
+			return errors.New("the peer has been removed")
+		}
+		g := &group{im: l.im, checker: c, ledger: state}
+		l.fill(g, first)
+		// Waiting before the commit and the Ack is what slows the sender down.
+		if err := l.im.quota(c.peer).WaitN(ctx, min(g.cost, burst(c.peer))); err != nil {
+			return err
+		}
+		if err := g.commit(ctx); err != nil {
+			return err
+		}
+		state = g.ledger
+		if err := peering.Send(l.conn, peering.KindAck, peering.Ack{Number: g.last, Totals: state.Totals}); err != nil {
+			return err
+		}
+	}
+}
+
+// fill adds the entries that are waiting, so that they share a commit.
+func (l *Link) fill(g *group, next received) {
+	for {
+		l.queuedBytes.Add(-next.weight())
+		g.add(next)
+		if g.cost >= min(g.checker.peer.Quota, maxGroupCost) || g.bytes >= maxGroupBytes || len(l.queue) == 0 {
+			return
+		}
+		next = <-l.queue
+	}
+}
+
+// burst is a second's worth, and room for the entry that ends a group.
+func burst(p Peer) int { return p.Quota + event.MaxRows + entryCost }
+
+// quota returns the peer's limiter, which outlasts its connections.
+func (im *Importer) quota(p Peer) (limiter *rate.Limiter) {
+	im.note(p.Name, func(n *peerNotes) {
+		if n.quota == nil || n.quota.Limit() != rate.Limit(p.Quota) {
+			n.quota = rate.NewLimiter(rate.Limit(p.Quota), burst(p))
+		}
+		limiter = n.quota
+	})
+	return limiter
+}
