@@ -75,7 +75,7 @@ func (r *runner) takeLive() {
 	r.settle()
 }
 
-var errEnoughForNow = errors.New("a step's worth of blocks has been read")
+var errStepDone = errors.New("a step's worth of blocks has been read")
 
 func (r *runner) readLog(through uint64) error {
 	q, blocks := r.pipeline.feed.Query, 0
@@ -90,12 +90,12 @@ func (r *runner) readLog(through uint64) error {
 		r.position = item.Seq
 		r.settle()
 		if blocks++; blocks == stepBlocks {
-			return errEnoughForNow
+			return errStepDone
 		}
 		return nil
 	})
 	switch {
-	case errors.Is(err, errEnoughForNow):
+	case errors.Is(err, errStepDone):
 		return nil
 	case err == nil && through > r.position:
 		r.position = through

@@ -53,9 +53,10 @@ func (q Question) input() ast.Object {
 	)
 }
 
-// A policy is loaded anew whenever the peers change, so a name stands for one Peer.
+// A policy is loaded anew whenever a peer's groups can have changed, so they are no part of the key.
 type planKey struct {
 	rule, peer, feed string
+	asn              uint32
 	event.Stream
 }
 
@@ -71,7 +72,7 @@ func (p *Policy) Export(q Question) *Plan { return p.plan(ruleExport, q) }
 func (p *Policy) Accept(q Question) *Plan { return p.plan(ruleAccept, q) }
 
 func (p *Policy) plan(rule string, q Question) *Plan {
-	key := planKey{rule, q.Peer.Name, q.Feed, q.Stream}
+	key := planKey{rule, q.Peer.Name, q.Feed, q.Peer.ASN, q.Stream}
 	p.mu.Lock()
 	cached, ok := p.plans[key]
 	p.mu.Unlock()

@@ -1,0 +1,166 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+
+	"example.org/disco/internal/textfile"
+	"example.org/disco/keys"
+)
+
+// cardLine is a line of the cards' file. Comments and blank lines have a card without a name.
+type cardLine struct {
+	text string
+	keys.Card
+}
+
+func readCardLines(dir string) ([]cardLine, error) {
+	text, err := textfile.Read(filepath.Join(dir, cardsFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, Exists(dir)
+	}
+	var lines []cardLine
+	for text := range strings.Lines(text) {
+		line := cardLine{text: strings.TrimSpace(text)}
+		if line.text != "" && line.text[0] != '#' {
+			if line.Card, err = keys.ParseCard(line.text); err != nil {
+				return nil, fmt.Errorf("%s:%d: %w", cardsFile, len(lines)+1, err)
+			}
+		}
+		lines = append(lines, line)
+	}
+	return lines, err
+}
+
+// Cards returns the pinned peers' cards, in order of name.
+func Cards(dir string) ([]keys.Card, error) {
+	lines, err := readCardLines(dir)
+	return cardsOf(lines), err
+}
+
+func cardsOf(lines []cardLine) (cards []keys.Card) {
+	for _, line := range lines {
+		if line.Name != "" {
+			cards = append(cards, line.Card)
+		}
+	}
+	slices.SortFunc(cards, func(a, b keys.Card) int { return strings.Compare(a.Name, b.Name) })
+	return cards
+}
+
+// distinctCards is Cards for a daemon, to which a name and a key must each mean one domain.
+func distinctCards(dir string, own keys.Card) ([]keys.Card, error) {
+	lines, err := readCardLines(dir)
+	for i, line := range lines {
+		if line.Name == "" {
+			continue
+		}
+		if err := clash(line.Card, own, lines[:i]); err != nil {
+			return nil, fmt.Errorf("%s:%d: %w", cardsFile, i+1, err)
+		}
+	}
+	return cardsOf(lines), err
+}
+
+func clash(card, own keys.Card, others []cardLine) error {
+	switch {
+	case card.Key == own.Key:
+		return errors.New("this is our own card; ask the other domain for theirs")
+	case strings.EqualFold(card.Name, own.Name):
+		return fmt.Errorf("the card has our own name, %s, so its reports would pass for ours", own.Name)
+	}
+	for _, other := range others {
+		switch {
+		case strings.EqualFold(card.Name, other.Name):
+			return fmt.Errorf("there is already a card named %s", other.Name)
+		case card.Key == other.Key:
+			return fmt.Errorf("the card has the key of the peer %s; remove that one first", other.Name)
+		}
+	}
+	return nil
+}
+
+// Pin adds a peer's card. If one has its name, it replaces and returns that one.
+func Pin(dir string, card keys.Card) (replaced *keys.Card, err error) {
+	own, err := OwnCard(dir)
+	if err != nil {
+		return nil, err
+	}
+	err = editCards(dir, func(lines []cardLine) ([]cardLine, error) {
+		at := slices.IndexFunc(lines, func(l cardLine) bool { return l.Name == card.Name })
+		if at < 0 {
+			at = len(lines)
+		} else {
+			replaced = new(lines[at].Card)
+			lines = slices.Delete(lines, at, at+1)
+		}
+		if err := clash(card, own, lines); err != nil {
+			return nil, err
+		}
+		return slices.Insert(lines, at, cardLine{card.String(), card}), nil
+	})
+	return replaced, err
+}
+
+// Unpin removes a peer's card.
+func Unpin(dir, name string) error {
+	return editCards(dir, func(lines []cardLine) ([]cardLine, error) {
+		rest := slices.DeleteFunc(lines, func(l cardLine) bool { return l.Name == name && name != "" })
+		if len(rest) == len(lines) {
+			return nil, noPeer(name)
+		}
+		return rest, nil
+	})
+}
+
+func noPeer(name string) error { return fmt.Errorf("no peer %.70q; see disco peer list", name) }
+
+// editCards replaces the file whole, under a lock on the directory, so that
+// neither a crash nor a second editor can lose a card.
+func editCards(dir string, edit func([]cardLine) ([]cardLine, error)) error {
+	if err := Exists(dir); err != nil {
+		return err
+	}
+	lock, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
+		return fmt.Errorf("locking %s: %w", dir, err)
+	}
+	lines, err := readCardLines(dir)
+	if err == nil {
+		lines, err = edit(lines)
+	}
+	if err != nil {
+		return err
+	}
+	var text strings.Builder
+	for _, line := range lines {
+		text.WriteString(line.text + "\n")
+	}
+	if err := writeFile(filepath.Join(dir, cardsFile), text.String()); err != nil {
+		return err
+	}
+	return lock.Sync()
+}
+
+// writeFile creates or replaces a file in one step.
+func writeFile(path, text string) error {
+	f, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o644)
+	if err != nil {
+		return err
+	}
+	_, err = f.WriteString(text)
+	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return errors.Join(err, os.Remove(f.Name()))
+	}
+	return os.Rename(f.Name(), path)
+}

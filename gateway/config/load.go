@@ -1,0 +1,113 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"example.org/disco/core/event"
+	"example.org/disco/core/vocab"
+	"example.org/disco/exporter"
+	"example.org/disco/keys"
+	"example.org/disco/policy"
+)
+
+// Source is a node's directory as it was read and found valid.
+type Source struct {
+	dir      string
+	settings *settings
+	policy   *policy.Policy
+	identity *keys.Identity
+	own      keys.Card
+	cards    []keys.Card
+	warnings []string
+}
+
+// Load reads a node's directory and checks all that can be checked without a daemon.
+func Load(dir string) (_ *Source, err error) {
+	src := &Source{dir: dir}
+	if src.settings, err = readSettings(dir); err != nil {
+		return nil, err
+	}
+	if src.identity, err = loadIdentity(dir); err != nil {
+		return nil, err
+	}
+	if src.own, err = src.settings.card(src.identity); err != nil {
+		return nil, err
+	}
+	// Names are judged by the settings alone, so that check and run agree, and
+	// so that a refused reload leaves nothing in the daemon's vocabulary.
+	v := vocab.New()
+	if src.policy, err = policy.Load(dir, v); err != nil {
+		return nil, err
+	}
+	if src, err = src.WithCurrentCards(); err != nil {
+		return nil, err
+	}
+	cfg, err := src.Compile(v)
+	if err != nil {
+		return nil, err
+	}
+	src.warnings = cfg.warnings
+	return src, src.tryPolicy(cfg.Export)
+}
+
+// WithCurrentCards returns the same settings and policy with the cards that are pinned now.
+func (src *Source) WithCurrentCards() (_ *Source, err error) {
+	next := *src
+	next.cards, err = distinctCards(src.dir, src.own)
+	return &next, err
+}
+
+// Warnings names what is valid and yet may be a mistake.
+func (src *Source) Warnings() []string { return src.warnings }
+
+// Strangers names the places where a feed goes to a peer that has no card. A
+// daemon carries on without these, so that removing a peer can never stop it.
+func (src *Source) Strangers() (faults []error) {
+	for i, f := range src.settings.Feeds {
+		for j, name := range f.To {
+			if err := src.Knows(name); err != nil {
+				faults = append(faults, src.settings.places.fault(item(item("feeds", i)+".to", j), err))
+			}
+		}
+	}
+	return faults
+}
+
+// Knows returns an error unless the peer is pinned.
+func (src *Source) Knows(peer string) error {
+	if !slices.ContainsFunc(src.cards, func(c keys.Card) bool { return c.Name == peer }) {
+		return noPeer(peer)
+	}
+	return nil
+}
+
+// tryPolicy asks the questions that are sure to come, since a misspelt plan
+// compiles as Rego. Any other failure may depend on the question, and only warns.
+func (src *Source) tryPolicy(cfg exporter.Config) error {
+	peers := append(slices.Collect(maps.Values(cfg.Peers)), policy.Peer{Name: "example", ASN: 64496})
+	type topic struct{ feed, eventType string }
+	topics := []topic{{"example", "event.network.flow"}, {"example", "report.availability.ddos"}}
+	for _, f := range cfg.Feeds {
+		topics = append(topics, topic{f.Name, f.Query.Type()})
+	}
+	for _, ask := range []func(policy.Question) *policy.Plan{src.policy.Export, src.policy.Accept} {
+	questions:
+		for _, peer := range peers {
+			for _, t := range topics {
+				for _, tlp := range event.TLPLabels {
+					err := ask(policy.Question{Peer: peer, Feed: t.feed, Stream: event.Stream{Type: t.eventType, TLP: tlp}}).Err
+					if errors.Is(err, policy.ErrMalformed) {
+						return err
+					} else if err != nil {
+						src.warnings = append(src.warnings, fmt.Sprintf("the policy fails, and so denies, for %s labelled %s and the peer %s: %v", t.eventType, tlp, peer.Name, err))
+						break questions // each may take a time-out
+					}
+				}
+			}
+		}
+	}
+	return nil
+}

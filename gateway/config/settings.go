@@ -1,0 +1,198 @@
+// Package config reads and writes a node's directory:
+//
+//	disco.yaml, conf.d/*.yaml   settings; maps merge and lists append
+//	policy.rego, *.rego         the policy
+//	identity.key                our keys
+//	peers.cards                 the peers' cards, one a line
+//
+// Load reads all of it, and Compile turns it into what the daemon's parts take.
+// Every error gives a file and a line.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"example.org/disco/internal/textfile"
+	"example.org/disco/internal/units"
+	"example.org/disco/vocabmap"
+)
+
+const (
+	settingsFile = "disco.yaml"
+	dropInDir    = "conf.d"
+	identityFile = "identity.key"
+	cardsFile    = "peers.cards"
+)
+
+type settings struct {
+	Domain    string   `yaml:"domain"`
+	ASN       uint32   `yaml:"asn"`
+	Prefixes  []prefix `yaml:"prefixes"`
+	Listen    string   `yaml:"listen"`
+	Endpoints []string `yaml:"endpoints"`
+
+	Sensors struct {
+		Flow  string   `yaml:"flow"`
+		Allow []prefix `yaml:"allow"` // nil: loopback
+	} `yaml:"sensors"`
+
+	Retention struct {
+		Recent struct {
+			For    units.Duration `yaml:"for"`
+			Memory units.Size     `yaml:"memory"`
+		} `yaml:"recent"`
+		Default units.Duration  `yaml:"default"`
+		Rules   []retentionRule `yaml:"rules"`
+		Disk    units.Size      `yaml:"disk"`
+	} `yaml:"retention"`
+
+	Feeds []feed          `yaml:"feeds"`
+	Peers map[string]peer `yaml:"peers"`
+
+	Import struct {
+		MaxAge    units.Duration `yaml:"max_age"`
+		MaxAhead  units.Duration `yaml:"max_ahead"`
+		Protected []prefix       `yaml:"protected"`
+	} `yaml:"import"`
+
+	Export struct {
+		Outbox units.Size     `yaml:"outbox"`
+		Keep   units.Duration `yaml:"keep"`
+	} `yaml:"export"`
+
+	Audit struct {
+		For  units.Duration `yaml:"for"`
+		Disk units.Size     `yaml:"disk"`
+	} `yaml:"audit"`
+
+	Vocabulary struct {
+		Types      []string            `yaml:"types"`
+		Attributes []string            `yaml:"attributes"`
+		Compounds  map[string][]string `yaml:"compounds"`
+	} `yaml:"vocabulary"`
+
+	places places
+}
+
+type retentionRule struct {
+	Events string         `yaml:"events"`
+	Where  string         `yaml:"where"`
+	For    units.Duration `yaml:"for"`
+}
+
+type feed struct {
+	Name   string         `yaml:"name"`
+	To     []string       `yaml:"to"`
+	Events string         `yaml:"events"`
+	Where  string         `yaml:"where"`
+	By     []string       `yaml:"by"`
+	Agg    []string       `yaml:"agg"`
+	Drop   []string       `yaml:"drop"`
+	Every  units.Duration `yaml:"every"`
+	Max    uint32         `yaml:"max"`
+	Groups uint32         `yaml:"groups"`
+}
+
+type peer struct {
+	Groups  []string       `yaml:"groups"`
+	Carries bool           `yaml:"carries"`
+	Quota   uint32         `yaml:"quota"` // rows a second
+	Mapping vocabmap.Rules `yaml:"mapping"`
+}
+
+const defaultQuota = 1_000_000
+
+var loopback = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
+
+func defaults() *settings {
+	s := &settings{places: places{}}
+	s.Retention.Recent.For, s.Retention.Recent.Memory = units.Duration(15*time.Minute), 256<<20
+	s.Retention.Default, s.Retention.Disk = units.Duration(30*units.Day), 20<<30
+	s.Import.MaxAge, s.Import.MaxAhead = units.Duration(7*units.Day), units.Duration(5*time.Minute)
+	s.Export.Outbox, s.Export.Keep = 1<<30, units.Duration(units.Day)
+	s.Audit.For, s.Audit.Disk = units.Duration(90*units.Day), 256<<20
+	return s
+}
+
+func readSettings(dir string) (*settings, error) {
+	if err := Exists(dir); err != nil {
+		return nil, err
+	}
+	names := []string{settingsFile}
+	dropIns, err := os.ReadDir(filepath.Join(dir, dropInDir))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	for _, f := range dropIns {
+		name := filepath.Join(dropInDir, f.Name())
+		switch ext := filepath.Ext(name); {
+		case strings.HasPrefix(f.Name(), "."):
+		case ext == ".yaml":
+			names = append(names, name)
+		case ext == ".yml": // to pass it over could leave a safeguard off unnoticed
+			return nil, fmt.Errorf("%s: only files that end in .yaml are read; rename it", name)
+		}
+	}
+	s := defaults()
+	for _, name := range names {
+		text, err := textfile.Read(filepath.Join(dir, name))
+		if err != nil {
+			return nil, err
+		}
+		if err := s.merge(name, text); err != nil {
+			return nil, err
+		}
+	}
+	return s, s.checkIdentity()
+}
+
+// Exists returns an error that says what to do if dir is no node's directory.
+func Exists(dir string) error {
+	_, err := os.Stat(filepath.Join(dir, settingsFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s has no %s; create a node with disco init, or name its directory with -C", dir, settingsFile)
+	}
+	return err
+}
+
+// prefix is a prefix or a single address.
+type prefix netip.Prefix
+
+func (p *prefix) UnmarshalText(text []byte) error {
+	parsed, err := ParsePrefix(string(text))
+	*p = prefix(parsed)
+	return err
+}
+
+// ParsePrefix reads a prefix or a single address. Host bits are refused, since
+// either they or the length are a slip.
+func ParsePrefix(text string) (netip.Prefix, error) {
+	p, err := netip.ParsePrefix(text)
+	if a, notAddress := netip.ParseAddr(text); notAddress == nil {
+		p, err = a.Prefix(a.BitLen())
+	}
+	switch {
+	case err != nil:
+		return p, fmt.Errorf("%.60q is not a prefix; write it like 192.0.2.0/24 or 2001:db8::/32", text)
+	case p != p.Masked():
+		return p, fmt.Errorf("%s has host bits set; write %s", p, p.Masked())
+	case p.Addr().Is4In6():
+		return netip.PrefixFrom(p.Addr().Unmap(), p.Bits()-96), nil
+	}
+	return p, nil
+}
+
+func plain(prefixes []prefix) []netip.Prefix {
+	all := make([]netip.Prefix, len(prefixes))
+	for i, p := range prefixes {
+		all[i] = netip.Prefix(p)
+	}
+	return all
+}

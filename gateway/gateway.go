@@ -1,0 +1,150 @@
+// Package gateway wires a domain's parts into a daemon.
+//
+//	routers ─▶ flow sensor ─┐            ┌─▶ exporter ─┐
+//	                        ├─▶ core ────┤             ├─ mesh ◀─▶ peers
+//	commands ─▶ api ────────┘     ▲      └─▶ api       │
+//	                              └────── importer ◀───┘
+//
+// Parts start from the store outwards and stop in reverse, so that what a sensor
+// last heard still reaches its feeds.
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"example.org/disco/core"
+	"example.org/disco/core/sensor/flow"
+	"example.org/disco/core/store"
+	"example.org/disco/exporter"
+	"example.org/disco/gateway/api"
+	"example.org/disco/gateway/config"
+	"example.org/disco/importer"
+	"example.org/disco/internal/journal"
+	"example.org/disco/internal/wire"
+)
+
+const storeFile = "store.db"
+
+// Gateway is a running daemon.
+type Gateway struct {
+	dir     string
+	log     *slog.Logger
+	started time.Time
+	failed  chan error
+
+	node     *core.Node
+	journal  *journal.Journal
+	exporter *exporter.Exporter
+	importer *importer.Importer
+
+	stopCore, stopTidy, stopAPI func()
+
+	mu         sync.Mutex // serialises reloads, and guards what they replace
+	stopped    bool
+	source     *config.Source
+	config     *config.Config
+	mesh       *wire.Mesh
+	listening  string // the address that listen came to
+	sensor     *flow.Sensor
+	stopMesh   func()
+	stopSensor func()
+}
+
+// Start runs the node in dir. When it returns without error, the daemon takes
+// commands and the caller must Stop it.
+func Start(dir string, log *slog.Logger) (*Gateway, error) {
+	source, err := config.Load(dir)
+	if err != nil {
+		return nil, err
+	}
+	node, err := core.Open(core.Config{Domain: source.Domain(), Path: filepath.Join(dir, storeFile), Log: log})
+	if errors.Is(err, store.ErrLocked) {
+		return nil, fmt.Errorf("a daemon is already running in %s", dir)
+	} else if err != nil {
+		return nil, err
+	}
+	nothing := func() {}
+	g := &Gateway{
+		dir: dir, log: log, started: time.Now(), failed: make(chan error, 1), node: node,
+		stopCore: nothing, stopTidy: nothing, stopAPI: nothing, stopMesh: nothing, stopSensor: nothing,
+	}
+	if err := g.start(source); err != nil {
+		return nil, errors.Join(err, g.Stop())
+	}
+	g.warn(source)
+	log.Info("running", "domain", source.Domain(), "listen", g.listening, "flow", g.config.Flow, "peers", len(g.config.Peers))
+	return g, nil
+}
+
+func (g *Gateway) start(source *config.Source) error {
+	cfg, err := source.Compile(g.node.Vocabulary())
+	if err != nil {
+		return err
+	}
+	g.node.SetRetention(cfg.Retention)
+	g.journal = journal.New(g.node.Store(), cfg.Journal)
+	g.importer = importer.New(g.node, g.journal, g.log, cfg.Import)
+	if g.exporter, err = exporter.Start(g.node, g.journal, cfg.Identity, g.log, cfg.Export); err != nil {
+		return err
+	}
+	// Only now may events expire: the exporter holds those that it has yet to send.
+	g.stopCore = g.spawn(func(ctx context.Context) error { g.node.Run(ctx); return nil })
+	g.stopTidy = g.spawn(func(ctx context.Context) error { g.exporter.Tidy(ctx); return nil })
+	ports, err := g.openPorts(cfg)
+	if err != nil {
+		return err
+	}
+	g.usePorts(ports, cfg)
+	g.source, g.config = source, cfg
+
+	socket, err := api.Listen(g.dir)
+	if err != nil {
+		return err
+	}
+	server := &api.Server{Node: g.node, Exporter: g.exporter, Journal: g.journal, Status: g.status, Reload: g.Reload, ReloadPeers: g.reloadPeers}
+	g.stopAPI = g.spawn(func(ctx context.Context) error { return server.Serve(ctx, socket) })
+	return nil
+}
+
+// spawn runs a part until the returned function is called, which waits for it.
+func (g *Gateway) spawn(run func(context.Context) error) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() {
+		if err := run(ctx); err != nil {
+			select {
+			case g.failed <- err:
+			default: // the first failure is enough to stop the daemon
+			}
+		}
+	})
+	return func() {
+		cancel()
+		running.Wait()
+	}
+}
+
+// Failed delivers an error if a part has stopped by itself. The daemon should then be stopped.
+func (g *Gateway) Failed() <-chan error { return g.failed }
+
+// Stop puts every open window in its outbox and closes the store.
+func (g *Gateway) Stop() error {
+	g.stopAPI()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.stopped = true
+	g.stopSensor()
+	g.stopCore()
+	g.stopTidy()
+	if g.exporter != nil {
+		g.exporter.Stop()
+	}
+	g.stopMesh()
+	return g.node.Close()
+}

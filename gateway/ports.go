@@ -1,0 +1,90 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+
+	"golang.org/x/sync/errgroup"
+
+	"example.org/disco/core/sensor/flow"
+	"example.org/disco/gateway/config"
+	"example.org/disco/internal/wire"
+	"example.org/disco/keys"
+)
+
+// ports is what a configuration binds that the one before it did not.
+type ports struct {
+	newMesh, newSensor bool
+	listener           net.Listener // nil if there is to be none
+	sensor             *flow.Sensor // likewise
+}
+
+func (g *Gateway) openPorts(cfg *config.Config) (p ports, err error) {
+	p.newMesh = g.config == nil || cfg.Listen != g.config.Listen
+	p.newSensor = g.config == nil || cfg.Flow != g.config.Flow
+	if p.newMesh && cfg.Listen != "" {
+		if p.listener, err = net.Listen("tcp", cfg.Listen); err != nil {
+			return p, fmt.Errorf("opening the port for peers: %w", err)
+		}
+	}
+	if p.newSensor && cfg.Flow != "" {
+		if p.sensor, err = flow.Listen(cfg.Flow, cfg.Allow, g.node.Observe); err != nil {
+			return p, errors.Join(err, p.close())
+		}
+	}
+	return p, nil
+}
+
+func (p ports) close() (err error) {
+	if p.listener != nil {
+		err = p.listener.Close()
+	}
+	if p.sensor != nil {
+		err = errors.Join(err, p.sensor.Close())
+	}
+	return err
+}
+
+func (g *Gateway) usePorts(p ports, cfg *config.Config) {
+	if p.newMesh {
+		g.stopMesh()
+		g.mesh = wire.NewMesh(wire.Config{Identity: cfg.Identity, Listener: p.listener, Serve: g.servePeer, Log: g.log})
+		g.stopMesh, g.listening = g.spawn(g.mesh.Run), ""
+		if p.listener != nil {
+			g.listening = p.listener.Addr().String()
+		}
+	}
+	g.mesh.SetPeers(cfg.Peers)
+
+	if p.newSensor {
+		g.stopSensor()
+		if g.sensor = p.sensor; g.sensor != nil {
+			g.stopSensor = g.spawn(g.sensor.Run)
+		}
+	} else if g.sensor != nil {
+		g.sensor.SetAllow(cfg.Allow)
+	}
+}
+
+// servePeer exports and imports over one connection.
+func (g *Gateway) servePeer(ctx context.Context, peer keys.Card, conn *wire.Conn) error {
+	out, in := g.exporter.NewLink(peer.Name, conn), g.importer.NewLink(peer.Name, conn)
+	group, ctx := errgroup.WithContext(ctx)
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	group.Go(func() error { return out.Run(ctx) })
+	group.Go(func() error { return in.Run(ctx) })
+	group.Go(func() error {
+		for {
+			kind, payload, err := conn.Receive()
+			if err == nil {
+				err = errors.Join(out.Handle(kind, payload), in.Handle(kind, payload))
+			}
+			if err != nil {
+				return err
+			}
+		}
+	})
+	return group.Wait()
+}

@@ -1,0 +1,76 @@
+package gateway
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"example.org/disco/gateway/config"
+)
+
+// Reload reads the directory again. After an error, the old configuration is in force.
+func (g *Gateway) Reload() (warnings []string, err error) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	source, err := config.Load(g.dir)
+	if err == nil {
+		err = g.apply(source)
+	}
+	if err != nil {
+		g.log.Error("the reload was refused, and the old configuration stays in force", "error", err)
+		return nil, err
+	}
+	g.log.Info("reloaded")
+	return g.warn(source), nil
+}
+
+// reloadPeers reads only the cards, so that pinning a peer neither applies nor
+// trips over settings that are being edited.
+func (g *Gateway) reloadPeers() error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	source, err := g.source.WithCurrentCards()
+	if err != nil {
+		return err
+	}
+	return g.apply(source)
+}
+
+// apply does all that can fail before it changes anything.
+func (g *Gateway) apply(source *config.Source) error {
+	if g.stopped {
+		return errors.New("the daemon is stopping")
+	}
+	cfg, err := source.Compile(g.node.Vocabulary())
+	if err != nil {
+		return err
+	}
+	if old := g.config.Card; cfg.Card.Name != old.Name || cfg.Card.Key != old.Key {
+		return fmt.Errorf("the daemon runs as %s; a change of name or key needs a restart", old.Name)
+	}
+	ports, err := g.openPorts(cfg)
+	if err != nil {
+		return err
+	}
+	if err := g.exporter.Configure(cfg.Export); err != nil {
+		return errors.Join(err, ports.close())
+	}
+	g.importer.Configure(cfg.Import)
+	g.journal.SetLimits(cfg.Journal)
+	g.node.SetRetention(cfg.Retention)
+	g.usePorts(ports, cfg)
+	g.source, g.config = source, cfg
+	return nil
+}
+
+// warn logs and returns what looks like a mistake.
+func (g *Gateway) warn(source *config.Source) []string {
+	warnings := slices.Clone(source.Warnings())
+	for _, fault := range source.Strangers() {
+		warnings = append(warnings, fault.Error())
+	}
+	for _, warning := range warnings {
+		g.log.Warn(warning)
+	}
+	return warnings
+}
