@@ -1,6 +1,10 @@
 package vocab
 
-import "example.org/disco/core/event"
+import (
+	"strings"
+
+	"example.org/disco/core/event"
+)
 
 // flowAttributes are those that only the flow sensor sets. Whatever describes
 // the inside of the domain, or repeats an address, belongs under exporter or
@@ -50,4 +54,16 @@ var dropTypes = []string{
 	"event.network.drops.local",
 	"event.network.drops.hardware",
 	"event.network.drops.unknown",
+}
+
+var protocolNumbers = map[string]int64{
+	"icmp": 1, "igmp": 2, "ipip": 4, "tcp": 6, "udp": 17, "dccp": 33, "ipv6": 41, "rsvp": 46,
+	"gre": 47, "esp": 50, "ah": 51, "icmpv6": 58, "icmp6": 58, "ipv6-icmp": 58, "eigrp": 88,
+	"ospf": 89, "pim": 103, "vrrp": 112, "l2tp": 115, "sctp": 132, "udplite": 136,
+}
+
+// ProtocolNumber returns the number of an IP protocol, named in any letter case.
+func ProtocolNumber(name string) (int64, bool) {
+	n, ok := protocolNumbers[strings.ToLower(name)]
+	return n, ok
 }
