@@ -12,15 +12,19 @@ import (
 	"net/http"
 	"net/url"
 	"syscall"
+	"time"
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
 	"example.org/disco/exporter"
 	"example.org/disco/internal/journal"
+	"example.org/disco/internal/wake"
 )
 
 // ErrNotRunning is wrapped by a Client's errors when no daemon has the socket.
 var ErrNotRunning = errors.New("no daemon is running")
+
+const pollInterval = 20 * time.Millisecond
 
 // Client talks to the daemon of one directory. It is safe for concurrent use.
 type Client struct {
@@ -85,6 +89,25 @@ func (c *Client) stream(ctx context.Context, method, route string, body []byte, 
 // Status describes the daemon. Once it answers, it takes writes.
 func (c *Client) Status(ctx context.Context) (Status, error) {
 	return ask[Status](ctx, c, http.MethodGet, routeStatus, nil)
+}
+
+// Await returns the first status for which ready is true. If ctx ends before
+// that, it returns the last status and the reason why there was no better one.
+func (c *Client) Await(ctx context.Context, ready func(Status) bool) (last Status, err error) {
+	for {
+		s, failure := c.Status(ctx)
+		switch {
+		case failure == nil && ready(s):
+			return s, nil
+		case failure == nil:
+			last, err = s, nil
+		case ctx.Err() == nil:
+			err = failure
+		}
+		if ended := wake.After(ctx, pollInterval); ended != nil {
+			return last, cmp.Or(err, ended)
+		}
+	}
 }
 
 // Reload has the daemon read its directory again. After an error nothing has changed.

@@ -1,0 +1,57 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"example.org/disco/testbed"
+)
+
+func (c *cli) demoCommand() *cobra.Command {
+	var stay bool
+	cmd := &cobra.Command{
+		Use:   "demo [--stay] [FILE...]",
+		Short: "Run three domains on loopback, and check what they tell each other",
+		Long: `Run three domains on loopback, in a temporary directory, and check an export, a
+redaction, a mapped name and a rejected spoof. The export is of generated router
+traffic, or of the given files.`,
+		Example: "  disco demo\n  disco demo --stay router.pcap",
+		RunE: func(cmd *cobra.Command, paths []string) (err error) {
+			ctx, stop := untilSignal(cmd.Context())
+			defer stop()
+			root, err := os.MkdirTemp("", "disco-demo")
+			if err != nil {
+				return err
+			}
+			bed := &testbed.Bed{Root: root}
+			defer func() { err = errors.Join(err, bed.Close(), os.RemoveAll(root)) }()
+			if err := bed.Demo(ctx, paths, c.printStep); err != nil || !stay {
+				return err
+			}
+			at := func(domain string) string { return "disco -C " + filepath.Join(root, domain) }
+			c.say("The domains run until you interrupt this. In another terminal, try:\n  %s status\n  %s lookup '*' --by origin,type\n  %s rejects",
+				at("isp-a"), at("isp-b"), at("isp-b"))
+			<-ctx.Done()
+			return nil
+		},
+	}
+	cmd.Flags().BoolVar(&stay, "stay", false, "keep the domains running afterwards, to be explored")
+	return cmd
+}
+
+func (c *cli) printStep(step testbed.Step) error {
+	if err := c.result(step, "ok  %s: %s", step.Name, step.Outcome); err != nil || c.json {
+		return err
+	}
+	fmt.Fprintln(c.stdout)
+	if step.Rows == nil {
+		return nil
+	}
+	printer := c.events()
+	defer fmt.Fprintln(c.stdout)
+	return errors.Join(printer.print(step.Rows), printer.flush())
+}

@@ -1,0 +1,151 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.org/disco/core/sensor/flow"
+	"example.org/disco/exporter"
+	"example.org/disco/gateway/api"
+	"example.org/disco/internal/table"
+	"example.org/disco/internal/units"
+)
+
+func (c *cli) statusCommand() *cobra.Command {
+	var wait time.Duration
+	cmd := &cobra.Command{
+		Use:     "status [--wait 30s]",
+		Short:   "Show peers, feeds, sensors and stores",
+		Example: "  disco status\n  disco run & disco status --wait 30s",
+		Args:    takes(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			s, err := c.status(cmd.Context(), wait)
+			switch {
+			case err != nil:
+				return err
+			case c.json:
+				return c.printJSON(s)
+			}
+			return c.printStatus(s)
+		},
+	}
+	cmd.Flags().Var((*durationFlag)(&wait), "wait", "wait this long for the daemon to be ready for writes")
+	return cmd
+}
+
+func (c *cli) status(ctx context.Context, wait time.Duration) (api.Status, error) {
+	if wait == 0 {
+		return c.client().Status(ctx)
+	}
+	ctx, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	s, err := c.client().Await(ctx, func(api.Status) bool { return true })
+	if err != nil {
+		err = fmt.Errorf("after %s: %w", wait, err)
+	}
+	return s, err
+}
+
+func (c *cli) printStatus(s api.Status) error {
+	reach := "dials only"
+	if s.Listen != "" {
+		reach = "listens on " + s.Listen
+	}
+	fmt.Fprintf(c.stdout, "%s (AS%d) %s, up %s\n", s.Domain, s.ASN, reach, time.Since(s.Started).Round(time.Second))
+	if refused := counts(s.RefusedHandshakes); refused != "" {
+		fmt.Fprintln(c.stdout, "Refused handshakes:", refused)
+	}
+	err := errors.Join(
+		section(c, "Peers", s.Peers, connectionCells),
+		section(c, "Events out", s.Peers, exportCells),
+		section(c, "Events in", s.Peers, importCells),
+		section(c, "Feeds", s.Feeds, feedCells),
+	)
+	if f := s.Sensors.Flow; f != nil {
+		fmt.Fprintf(c.stdout, "\nFlow sensor on %s: buffer %s, %s dropped by the kernel\n", f.Address, units.Size(f.ReceiveBuffer), plural(f.KernelDrops, "datagram"))
+		err = errors.Join(err, printRows(c, f.Exporters, routerCells))
+	}
+	recent, working := s.Stores.Recent, s.Stores.Working
+	size := func(n int64) table.Cell { return table.Cell{Column: "size", Text: units.Size(n).String(), Right: true} }
+	return errors.Join(err, section(c, "Stores", [][]table.Cell{
+		{table.Text("store", "recent"), table.Number("rows", recent.Events), size(recent.Bytes), optional("evicted early", recent.Evicted)},
+		{table.Text("store", "working"), table.Number("rows", working.Rows), size(working.Bytes), optional("not promoted", s.Stores.Unpromoted)},
+	}, slices.Clone))
+}
+
+func section[T any](c *cli, title string, items []T, cells func(T) []table.Cell) error {
+	if len(items) > 0 {
+		fmt.Fprintf(c.stdout, "\n%s\n", title)
+	}
+	return printRows(c, items, cells)
+}
+
+// counts lists what has happened, and how often.
+func counts[K ~string, N int | int64 | uint64](by map[K]N) string {
+	var parts []string
+	for _, key := range slices.Sorted(maps.Keys(by)) {
+		if by[key] > 0 {
+			parts = append(parts, fmt.Sprintf("%s %d", key, by[key]))
+		}
+	}
+	return strings.Join(parts, ", ")
+}
+
+func connectionCells(p api.Peer) []table.Cell {
+	state, note := "down", cmp.Or(p.LastError, p.Import.Error)
+	if p.Connected {
+		state = "connected"
+	}
+	if note == "" && len(p.Import.Unpinned) > 0 {
+		note = fmt.Sprintf("claims %v beyond its card; ask for a newer one", p.Import.Unpinned)
+	}
+	return []table.Cell{
+		table.Text("peer", p.Name), table.Number("asn", p.ASN), table.Text("state", state), timeCell("since", p.Since),
+		table.Text("address", p.RemoteAddr), table.Text("offers", strings.Join(p.Import.Types, ",")), table.Text("note", note),
+	}
+}
+
+func exportCells(p api.Peer) []table.Cell {
+	e := p.Export
+	return []table.Cell{
+		table.Text("to", p.Name), table.Number("exported", e.Exported), table.Number("acknowledged", e.Acknowledged),
+		table.Number("rejected", e.Rejected), table.Number("lost", e.Lost), table.Number("waiting entries", e.Waiting),
+		{Column: "outbox", Text: units.Size(e.Bytes).String(), Right: true}, table.Text("reasons", counts(e.Reasons)),
+	}
+}
+
+func importCells(p api.Peer) []table.Cell {
+	i := p.Import
+	return []table.Cell{
+		table.Text("from", p.Name), table.Number("acknowledged", i.Acknowledged), table.Number("accepted", i.Accepted),
+		table.Number("rejected", i.Rejected), table.Number("lost", i.Lost), table.Text("reasons", counts(i.Reasons)),
+	}
+}
+
+func feedCells(f exporter.FeedStatus) []table.Cell {
+	return []table.Cell{
+		table.Text("feed", f.Name), table.Text("to", f.Peer), table.Number("exported", f.Exported),
+		table.Number("withheld", f.Withheld), table.Text("error", f.Error),
+	}
+}
+
+func routerCells(e flow.ExporterStatus) []table.Cell {
+	lost := table.Number("lost", e.Lost)
+	if e.Lost > 0 {
+		lost.Text += " " + e.LostUnit
+	}
+	return []table.Cell{
+		table.Text("exporter", e.Address), table.Number("datagrams", e.Datagrams), table.Number("records", e.Records),
+		table.Number("refused", e.Refused), lost, table.Number("undecodable", e.Undecodable),
+		optional("waiting", e.Waiting), optional("no template", e.NoTemplate), optional("restarts", e.Restarts),
+		timeCell("last heard", e.LastHeard), table.Text("last error", e.LastError),
+	}
+}

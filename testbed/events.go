@@ -1,0 +1,69 @@
+package testbed
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"example.org/disco/core/event"
+	"example.org/disco/core/query"
+	"example.org/disco/core/sensor"
+	"example.org/disco/core/sensor/jsonl"
+	"example.org/disco/gateway/api"
+)
+
+// PublishJSON publishes events that are written as JSON Lines. A bad one is an error.
+func (d *Domain) PublishJSON(ctx context.Context, lines ...string) error {
+	var skipped error
+	receipt, err := d.Publish(ctx, func(add func(*event.Batch) error) error {
+		sink := sensor.Sink{Batch: add, Skip: func(position string, cause error) { skipped = fmt.Errorf("%s: %w", position, cause) }}
+		return jsonl.Read("events", strings.NewReader(strings.Join(lines, "\n")), jsonl.Options{}, sink)
+	})
+	if receipt.Refused > 0 {
+		skipped = errors.New(receipt.Cause)
+	}
+	return cmp.Or(err, skipped)
+}
+
+// Rows returns a lookup's whole answer as one batch.
+func (d *Domain) Rows(ctx context.Context, spec query.Spec) (*event.Batch, error) {
+	var all event.Builder
+	err := d.Lookup(ctx, spec, api.Receiver{Batch: func(b *event.Batch) error {
+		for i := range b.Len() {
+			all.Add(b.Row(i, nil)...)
+		}
+		return nil
+	}})
+	return all.Flush(), err
+}
+
+// Totals adds up events.
+type Totals struct{ Events, Bytes int64 }
+
+// Total adds up the events of a type that pass a filter.
+func (d *Domain) Total(ctx context.Context, eventType, where string) (Totals, error) {
+	row, err := d.Rows(ctx, query.Spec{Type: eventType, Where: where, Total: true})
+	if err != nil || row.Len() == 0 {
+		return Totals{}, err
+	}
+	return Totals{row.Events(), row.Column(event.AttrBytes).Value(0).Int()}, nil
+}
+
+// AwaitAcknowledged waits until a peer has told this domain that so many events,
+// counted from the start, are on its disk, accepted or rejected.
+func (d *Domain) AwaitAcknowledged(ctx context.Context, peer *Domain, events int64) (found api.Peer, err error) {
+	_, err = d.Await(ctx, func(s api.Status) bool {
+		for _, p := range s.Peers {
+			if p.Name == peer.Card.Name {
+				found = p
+			}
+		}
+		return found.Export.Acknowledged >= events && found.Export.Waiting == 0
+	})
+	if err != nil {
+		err = fmt.Errorf("%s has acknowledged %d of %s's %d events: %w", peer.Card.Name, found.Export.Acknowledged, d.Card.Name, events, err)
+	}
+	return found, err
+}

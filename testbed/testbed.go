@@ -1,0 +1,107 @@
+// Package testbed starts whole domains on loopback, for the demo, the tests and
+// the benchmark. Each is the real daemon in a directory of its own, and is reached
+// as a user would reach it: through its files and its socket.
+package testbed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+
+	"example.org/disco/gateway/api"
+	"example.org/disco/gateway/config"
+	"example.org/disco/keys"
+	"example.org/disco/policy"
+)
+
+const firstASN = 64500
+
+// Bed is a set of domains. It is not safe for concurrent use.
+type Bed struct {
+	// Root holds a directory for each domain, under the domain's name.
+	Root string
+	// Program is the disco command. With it each daemon is a process that can be
+	// killed; without, they all run in this one.
+	Program string
+
+	domains []*Domain
+}
+
+// Domain is one domain of a Bed.
+type Domain struct {
+	*api.Client
+	Card keys.Card
+	Dir  string
+
+	program string
+	daemon  daemon // nil while it is stopped
+}
+
+// Add creates a domain that listens on a free port. It does not start it.
+func (b *Bed) Add(name string, prefixes ...netip.Prefix) (*Domain, error) {
+	listen, err := freeAddress()
+	if err != nil {
+		return nil, err
+	}
+	dir := filepath.Join(b.Root, name)
+	card, err := config.Create(dir, config.Domain{Name: name, ASN: uint32(firstASN + len(b.domains)), Prefixes: prefixes, Listen: listen})
+	if err != nil {
+		return nil, err
+	}
+	d := &Domain{Client: api.NewClient(dir), Card: card, Dir: dir, program: b.Program}
+	b.domains = append(b.domains, d)
+	return d, nil
+}
+
+// freeAddress picks a port below those that the kernel hands out, so that no
+// connection takes it while its domain is stopped.
+func freeAddress() (address string, err error) {
+	for range 100 {
+		var l net.Listener
+		if l, err = net.Listen("tcp", fmt.Sprintf("127.0.0.1:%d", 10000+rand.IntN(22000))); err == nil {
+			return l.Addr().String(), l.Close()
+		}
+	}
+	return "", err
+}
+
+// Start starts every domain that is stopped.
+func (b *Bed) Start(ctx context.Context) error {
+	for _, d := range b.domains {
+		if err := d.Start(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Close stops every domain, and leaves the directories.
+func (b *Bed) Close() (err error) {
+	for _, d := range b.domains {
+		err = errors.Join(err, d.Stop())
+	}
+	return err
+}
+
+// Peer has two stopped domains pin each other's cards.
+func (d *Domain) Peer(other *Domain) error {
+	_, ours := config.Pin(d.Dir, other.Card)
+	_, theirs := config.Pin(other.Dir, d.Card)
+	return errors.Join(ours, theirs)
+}
+
+// Configure replaces the settings that the domain has beyond those from Add.
+// They apply from the next start or reload.
+func (d *Domain) Configure(yaml string) error {
+	return os.WriteFile(filepath.Join(d.Dir, "conf.d", "testbed.yaml"), []byte(yaml), 0o600)
+}
+
+// SetPolicy replaces the policy's rules, likewise.
+func (d *Domain) SetPolicy(rules string) error {
+	return os.WriteFile(filepath.Join(d.Dir, policy.File), []byte("package disco\n"+rules+"\n"), 0o600)
+}
