@@ -157,3 +157,18 @@ func pcapOf(t testing.TB, datagrams ...[]byte) []byte {
 	}
 	return pcapOfFrames(t, frames...)
 }
+
+// define and data are IPFIX messages for template 256.
+func define(fields ...u16) []byte { return ipfix(set(2, template(256, fields...))) }
+func data(values ...any) []byte   { return ipfix(set(256, values...)) }
+
+// tcpPacket goes from 192.0.2.1 port 443 to 192.0.2.2 port 50000.
+func tcpPacket(t testing.TB, link ...gopacket.SerializableLayer) []byte {
+	return serialize(t, append(link, ipv4(layers.IPProtocolTCP), &layers.TCP{SrcPort: 443, DstPort: 50000, SYN: true, ACK: true})...)
+}
+
+func tcpFrame(t testing.TB) []byte { return tcpPacket(t, ethernet(layers.EthernetTypeIPv4)) }
+
+func dropNotification(reason int, records ...[]byte) []byte {
+	return tagged(5, 0, 0, 0, 0, 3, 0, reason, len(records), bytes.Join(records, nil))
+}

@@ -117,9 +117,13 @@ func newRig(t testing.TB) *rig {
 	return r
 }
 
+func (r *rig) datagram(payload []byte) *intake.Datagram {
+	return &intake.Datagram{From: r.from, Payload: payload, Time: r.now}
+}
+
 func (r *rig) try(datagram []byte) error {
 	defer r.table.Flush()
-	return r.decode(&intake.Datagram{From: r.from, Payload: datagram, Time: r.now})
+	return r.decode(r.datagram(datagram))
 }
 
 // send decodes datagrams that must be good.
@@ -141,6 +145,11 @@ func (r *rig) reject(datagram []byte, words string) {
 	}
 }
 
+func (r *rig) useAddr(addr string) *rig {
+	r.from = netip.AddrPortFrom(netip.MustParseAddr(addr), r.from.Port())
+	return r
+}
+
 func (r *rig) usePort(port uint16) *rig {
 	r.from = netip.AddrPortFrom(r.from.Addr(), port)
 	return r
@@ -148,3 +157,44 @@ func (r *rig) usePort(port uint16) *rig {
 
 // counts returns the current sender's account.
 func (r *rig) counts() intake.Counts { return r.exporters[r.from.Addr()].counts }
+
+// wantRow checks every attribute of the only row, given as "name=value ...".
+func (r *results) wantRow(want string) {
+	r.t.Helper()
+	var got []string
+	for _, b := range r.batches {
+		for i := range b.Len() {
+			for _, f := range b.Row(i, nil) {
+				got = append(got, f.Name+"="+f.Value.String())
+			}
+		}
+	}
+	if got, want := strings.Join(got, " "), strings.Join(strings.Fields(want), " "); got != want {
+		r.t.Errorf("row:\n got %s\nwant %s", got, want)
+	}
+}
+
+// wantCounts checks the current sender's account of what went wrong.
+func (r *rig) wantCounts(want intake.Counts) {
+	r.t.Helper()
+	got := r.counts()
+	got.Datagrams, got.Records, got.LostUnit, got.LastError = 0, 0, 0, nil
+	if got != want {
+		r.t.Errorf("counts:\n got %+v\nwant %+v", got, want)
+	}
+}
+
+// pass lets time go by.
+func (r *rig) pass(d time.Duration) *rig {
+	r.now = r.now.Add(d)
+	r.expire(r.now)
+	return r
+}
+
+// wantAllReturned closes the collector, and checks that its accounts of memory balance.
+func (r *rig) wantAllReturned() {
+	r.t.Helper()
+	if r.close(); r.memory != maxMemory || r.netflow.Waiting() {
+		r.t.Errorf("%d bytes were not returned; data waits: %v", maxMemory-r.memory, r.netflow.Waiting())
+	}
+}

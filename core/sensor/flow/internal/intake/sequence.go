@@ -27,8 +27,15 @@ type Sequence struct {
 
 type gap struct{ first, length uint32 }
 
-// Follows reports whether number can belong to the count seen so far.
-func (s *Sequence) Follows(number uint32) bool {
+// Breaks reports whether number is the first of what may be a new count.
+func (s *Sequence) Breaks(number uint32) bool { return !s.follows(number) && !s.followsStray(number) }
+
+func (s *Sequence) followsStray(number uint32) bool {
+	return s.straying && number-s.strayNext <= maxLate
+}
+
+// follows reports whether number can belong to the count seen so far.
+func (s *Sequence) follows(number uint32) bool {
 	behind := s.next - number
 	// A new count is nearer to zero than to the old one.
 	return !s.known || number-s.next <= maxGap || behind <= maxLate && behind < number
@@ -47,10 +54,13 @@ func (s *Sequence) Observe(number, units uint32, c *Counts) {
 		first -= units
 	}
 	end, ahead := first+units, first-s.next
-	wasStraying := s.straying
+	// One stray datagram proves nothing, but a second that carries on from it does.
+	restarted := s.followsStray(first)
 	s.straying = false
 
 	switch {
+	case !s.known && restarted:
+		c.Restarts++
 	case !s.known || ahead == 0:
 	case ahead <= maxGap:
 		c.Lost += int64(ahead)
@@ -61,10 +71,9 @@ func (s *Sequence) Observe(number, units uint32, c *Counts) {
 	case s.next-first <= units:
 		// A repeat of the last datagram, or an exporter that leaves options
 		// records out of its count.
-	case s.Follows(first):
+	case s.follows(first):
 		return
-	case wasStraying && first-s.strayNext <= maxLate:
-		// One stray datagram proves nothing, but a second carries on from it.
+	case restarted:
 		c.Restarts++
 		c.Lost += int64(first - s.strayNext)
 		s.gaps = [maxGaps]gap{{s.strayNext, first - s.strayNext}}

@@ -42,12 +42,11 @@ func (e *Exporter) defineAll(s *stream, setID uint16, body []byte) (fault error)
 			return cmp.Or(fault, err)
 		}
 		switch {
-		case def.fields == 0 && def.id == setID:
-			e.withdrawAll(s, def.options)
+		case def.fields == 0:
+			// A withdrawal, which must be ignored over UDP (RFC 7011, section 8.4).
+			// In a file it is needless, since a new definition replaces the old.
 		case def.id < minDataSet:
 			fault = cmp.Or(fault, fmt.Errorf("template id %d is reserved", def.id))
-		case def.fields == 0:
-			e.withdraw(s, def.id)
 		default:
 			fault = cmp.Or(fault, e.define(s, def))
 		}
@@ -101,7 +100,7 @@ func (e *Exporter) define(s *stream, def definition) error {
 		s.templates[def.id] = t
 	}
 	t.used, t.epoch = s.used, s.epoch
-	s.ready = s.ready || s.awaited[def.id] > 0
+	s.ready = s.ready || e.awaited[templateKey{s.key.domain, def.id}] > 0
 	if s.key.version == v9 {
 		e.definers[s.key.domain] = s
 	}
@@ -130,13 +129,5 @@ func (e *Exporter) withdraw(s *stream, id uint16) {
 		delete(s.templates, id)
 		e.templates--
 		e.decoder.memory.Return(t.cost())
-	}
-}
-
-func (e *Exporter) withdrawAll(s *stream, options bool) {
-	for id, t := range s.templates {
-		if t.options == options {
-			e.withdraw(s, id)
-		}
 	}
 }

@@ -41,6 +41,8 @@ const (
 	initiatorPackets
 	responderOctets
 	responderPackets
+	frameSize
+	packetSize
 	tcpFlags
 	tos
 	ttl
@@ -114,6 +116,7 @@ var candidates = [numRoles][]element{
 	reversePackets:  {reverse | 2, reverse | 86},
 	initiatorOctets: {231}, initiatorPackets: {298},
 	responderOctets: {232}, responderPackets: {299},
+	frameSize: {312}, packetSize: {224, 190}, // of one sampled packet
 
 	tcpFlags: {6}, tos: {5}, ttl: {192, 52}, // the TTL, or the least seen
 	sourceAS: {16}, destinationAS: {17},

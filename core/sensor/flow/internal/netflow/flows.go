@@ -37,8 +37,12 @@ var counters = [...]binding{
 func (e *Exporter) writeFlows(all records, ctx context) {
 	table := e.decoder.table
 	for all.count > 0 {
+		n := min(all.count, table.Room())
+		if all.section.element != 0 {
+			n = 1 // packets share no layout
+		}
 		var r records
-		r, all = all.cut(min(all.count, table.Room()))
+		r, all = all.cut(n)
 		writeIntegers(table, r)
 		writeEndpoints(table, r)
 		e.writePath(r)
@@ -46,6 +50,9 @@ func (e *Exporter) writeFlows(all records, ctx context) {
 		writeFates(table, r)
 		e.decoder.writeTimes(r, ctx)
 		e.writeRates(r, ctx)
+		if r.section.element != 0 {
+			writePacket(table, r)
+		}
 		table.Scale(r.count)
 		e.counts.Records += int64(r.count)
 		table.Commit(r.count)
@@ -81,13 +88,12 @@ func writeIntegers(table *rows.Table, r records) {
 
 // writeICMP gives ICMP flows their type and code.
 func writeICMP(table *rows.Table, r records) {
-	const icmp4, icmp6 = 1, 58
 	var types, codes rows.Window
 	for i, number := range table.Opened(rows.Protocol) {
-		if number != icmp4 && number != icmp6 {
+		if number != rows.ICMP4 && number != rows.ICMP6 {
 			continue
 		}
-		typeCode, ok := r.icmp(i, number == icmp6)
+		typeCode, ok := r.icmp(i, number == rows.ICMP6)
 		if !ok {
 			continue
 		}

@@ -32,9 +32,7 @@ func (e *Exporter) decodeV9(d *intake.Datagram) error {
 	c := clock{export: int64(be.Uint32(p[8:])) * 1e9, uptime: be.Uint32(p[4:]), hasUptime: true}
 	e.setClock(s, c)
 	number := be.Uint32(p[12:])
-	if !s.sequence.Follows(number) {
-		s.epoch++
-	}
+	s.doubt(number)
 	e.counts.LostUnit |= intake.Datagrams
 	s.sequence.Observe(number, 1, e.counts)
 
@@ -68,9 +66,7 @@ func (e *Exporter) decodeIPFIXMessage(p []byte, d *intake.Datagram) error {
 		return err
 	}
 	number := be.Uint32(p[8:])
-	if !s.sequence.Follows(number) {
-		s.epoch++
-	}
+	s.doubt(number)
 	count, exact, err := e.decodeSets(s, clock{export: int64(be.Uint32(p[4:])) * 1e9}, p[ipfixHeaderSize:], d)
 	e.counts.LostUnit |= intake.Records
 	s.sequence.Observe(number, uint32(count), e.counts)

@@ -45,7 +45,7 @@ type Decoder struct {
 	waiting intake.Budget
 	discard func(intake.Position, error)
 
-	packed  []byte // variable-length records, reduced to their fixed fields
+	packed  packed
 	scratch [2][event.MaxRows]uint64
 }
 
@@ -68,6 +68,7 @@ type Exporter struct {
 
 	waiting      []waitingSet // oldest first
 	waitingBytes int
+	awaited      map[templateKey]int // how many of them wait for each template
 }
 
 // NewExporter returns the state for a source address, which keeps its account
@@ -75,7 +76,7 @@ type Exporter struct {
 func (d *Decoder) NewExporter(addr netip.Addr, counts *intake.Counts) *Exporter {
 	return &Exporter{
 		decoder: d, addr: addr, counts: counts,
-		streams: map[streamKey]*stream{}, definers: map[uint32]*stream{},
+		streams: map[streamKey]*stream{}, definers: map[uint32]*stream{}, awaited: map[templateKey]int{},
 	}
 }
 

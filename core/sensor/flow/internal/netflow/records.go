@@ -5,13 +5,15 @@ import "example.org/disco/core/event"
 // records is an array of count records, each of the template's size.
 type records struct {
 	*template
-	data  []byte
-	count int
+	data     []byte
+	sections [][]byte // see packed
+	count    int
 }
 
 // cut returns the first n records and the others.
 func (r records) cut(n int) (head, tail records) {
-	return records{r.template, r.data, n}, records{r.template, r.data[n*r.size:], r.count - n}
+	return records{r.template, r.data, r.sections, n},
+		records{r.template, r.data[n*r.size:], r.sections[min(n, len(r.sections)):], r.count - n}
 }
 
 // column reads an integer that the template has from the first len(out) records.

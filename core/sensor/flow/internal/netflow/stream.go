@@ -30,8 +30,8 @@ type stream struct {
 	clock clock // of the latest v5 or v9 message
 	boot  int64 // IPFIX: the stated start of the uptime, in ms since 1970; or 0
 
-	awaited map[uint16]int // sets that wait, per template id
-	ready   bool           // one of those templates has come
+	waiting int  // its sets that wait for a template
+	ready   bool // it has sent a template that some set may be waiting for
 }
 
 // clock is the times in a message's header.
@@ -42,12 +42,16 @@ type clock struct {
 }
 
 // rebootedSince reports whether the uptime has started again since an earlier
-// message. A late message or the wrap after 49.7 days moves both clocks alike.
+// message. A late message or the wrap after 49.7 days moves both clocks alike,
+// and a step of the wall clock does not turn the uptime back.
 func (c clock) rebootedSince(earlier clock) bool {
 	const slack = 10_000 // ms; the export time is coarse, and may be stepped
+	if c.uptime >= earlier.uptime {
+		return false
+	}
 	elapsed := (c.export - earlier.export) / 1e6
 	drift := int64(int32(c.uptime - earlier.uptime - uint32(elapsed)))
-	return earlier.hasUptime && elapsed >= 0 && int64(c.uptime) <= elapsed+slack && max(drift, -drift) > slack
+	return elapsed >= 0 && int64(c.uptime) <= elapsed+slack && max(drift, -drift) > slack
 }
 
 // stream finds or starts the stream that a message belongs to.
@@ -60,11 +64,20 @@ func (e *Exporter) stream(key streamKey, now time.Time) (*stream, error) {
 		if !e.decoder.memory.Take(streamCost) {
 			return nil, errMemory
 		}
-		s = &stream{key: key, templates: map[uint16]*template{}, awaited: map[uint16]int{}}
+		s = &stream{key: key, templates: map[uint16]*template{}}
 		e.streams[key] = s
 	}
 	s.used = now
 	return s, nil
+}
+
+// doubt takes note of a sequence number. One that breaks with the count may mean
+// a restart, so what the stream has said before can no longer be relied on.
+func (s *stream) doubt(number uint32) {
+	if s.sequence.Breaks(number) {
+		s.epoch++
+		s.boot = 0
+	}
 }
 
 // setClock notes a v5 or v9 header's times. After a reboot an old template id
@@ -94,7 +107,7 @@ func (e *Exporter) forget(s *stream) {
 		e.withdraw(s, id)
 	}
 	e.rates.forget(s, e.decoder.memory)
-	if len(s.awaited) > 0 {
+	if s.waiting > 0 {
 		e.giveUp(func(w *waitingSet) bool { return w.stream == s })
 	}
 }

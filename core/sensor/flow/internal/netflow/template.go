@@ -17,6 +17,7 @@ type template struct {
 	place    [numRoles]field
 	size     int      // bytes of fixed-size fields in a record
 	variable []uint16 // the offsets at which variable-length fields stand
+	section  section
 
 	used  time.Time
 	epoch uint32 // the stream's, when the template was last sent
@@ -67,6 +68,11 @@ func compile(def definition) (*template, error) {
 // add appends a field. Of an element that repeats, the first counts: in a
 // tunnel it is the outer header's (RFC 7011, section 8).
 func (t *template) add(el element, width uint16) {
+	if (el == frameSection || el == ipSection) && t.section.element == 0 {
+		if t.section = (section{el, uint16(t.size), width}); width == variableLength {
+			t.section.offset = uint16(len(t.variable))
+		}
+	}
 	if width == variableLength {
 		t.variable = append(t.variable, uint16(t.size))
 		return
@@ -100,48 +106,3 @@ func (t *template) element(r role) element {
 
 // cost is about the memory that the template takes.
 func (t *template) cost() int { return 512 + cap(t.specifiers) + 2*cap(t.variable) }
-
-// split finds the whole records in a set's body, and returns what follows them.
-// Variable-length fields hold nothing that we use, so records that have them
-// are copied to *packed without them, and then decode like any others.
-func (t *template) split(body []byte, packed *[]byte) (r records, rest []byte) {
-	if t.variable == nil {
-		count := len(body) / t.size
-		return records{t, body, count}, body[count*t.size:]
-	}
-	out, count := (*packed)[:0], 0
-	for len(body) > 0 {
-		longer, after, ok := t.pack(out, body)
-		if !ok {
-			break
-		}
-		out, body, count = longer, after, count+1
-	}
-	*packed = out
-	return records{t, out, count}, body
-}
-
-// pack appends the fixed-size fields of the record that starts p.
-func (t *template) pack(out, p []byte) (longer, rest []byte, ok bool) {
-	done := 0
-	for _, offset := range t.variable {
-		n := int(offset) - done
-		if len(p) <= n {
-			return nil, nil, false
-		}
-		out, p, done = append(out, p[:n]...), p[n:], int(offset)
-		skip := 1 + int(p[0])
-		if p[0] == 255 && len(p) >= 3 {
-			skip = 3 + int(be.Uint16(p[1:]))
-		}
-		if len(p) < skip {
-			return nil, nil, false
-		}
-		p = p[skip:]
-	}
-	n := t.size - done
-	if len(p) < n {
-		return nil, nil, false
-	}
-	return append(out, p[:n]...), p[n:], true
-}

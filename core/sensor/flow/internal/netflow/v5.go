@@ -52,6 +52,6 @@ func (e *Exporter) decodeV5(d *intake.Datagram) error {
 	// The top two bits are the sampling mode, which some routers leave at
 	// "none" although they sample.
 	rate := uint64(be.Uint16(p[22:]) & 0x3fff)
-	e.writeFlows(records{v5Template, p[v5HeaderSize:], count}, context{stream: s, clock: c, rate: rate})
+	e.writeFlows(records{template: v5Template, data: p[v5HeaderSize:], count: count}, context{stream: s, clock: c, rate: rate})
 	return nil
 }

@@ -18,6 +18,14 @@ type waitingSet struct {
 	position intake.Position
 }
 
+// templateKey has no port, since a v9 template may come from another than its data.
+type templateKey struct {
+	domain uint32
+	id     uint16
+}
+
+func (w *waitingSet) template() templateKey { return templateKey{w.stream.key.domain, w.id} }
+
 // cost is about the memory that the set takes, with its share of the queue.
 func (w *waitingSet) cost() int { return 256 + len(w.body) }
 
@@ -43,10 +51,11 @@ func (e *Exporter) hold(w waitingSet) {
 	e.waiting = append(e.waiting, w)
 	e.waitingBytes += w.cost()
 	e.counts.Waiting++
-	w.stream.awaited[w.id]++
+	w.stream.waiting++
+	e.awaited[w.template()]++
 }
 
-// release decodes the stream's sets whose templates have come. It is put off
+// release decodes the sets whose templates the stream has sent. It is put off
 // until the next flows or the end of the message, and takes options first, so
 // that the flows get any sampling rate that has arrived by then.
 func (e *Exporter) release(s *stream) {
@@ -56,8 +65,8 @@ func (e *Exporter) release(s *stream) {
 	s.ready = false
 	for _, options := range [...]bool{true, false} {
 		e.takeOut(func(w *waitingSet) bool {
-			t := s.templates[w.id]
-			if w.stream != s || t == nil || t.epoch != s.epoch || t.options != options {
+			t, owner := e.templateFor(w.stream, w.id, w.body)
+			if owner != s || t == nil || t.epoch != s.epoch || t.options != options {
 				return false
 			}
 			if _, err := e.decodeData(t, w.body, context{stream: s, clock: w.clock}); err != nil {
@@ -101,8 +110,9 @@ func (e *Exporter) unhold(w *waitingSet) {
 	e.decoder.waiting.Return(w.cost())
 	e.waitingBytes -= w.cost()
 	e.counts.Waiting--
-	if w.stream.awaited[w.id]--; w.stream.awaited[w.id] == 0 {
-		delete(w.stream.awaited, w.id)
+	w.stream.waiting--
+	if e.awaited[w.template()]--; e.awaited[w.template()] == 0 {
+		delete(e.awaited, w.template())
 	}
 }
 

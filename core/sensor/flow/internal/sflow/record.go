@@ -37,9 +37,9 @@ func readRecord(format uint32, body []byte, row *rows.Row) bool {
 		first := x.uint32()
 		row.Set(rows.Bytes, x.uint32())
 		x.uint32() // bytes stripped
-		readPacket(first, x.opaque(), row)
+		row.SetFrame(frame(first, x.opaque()))
 	case sampledEthernet:
-		setDefault(row, rows.Bytes, x.uint32())
+		row.Default(rows.Bytes, x.uint32())
 	case sampledIPv4:
 		readSummary(&x, 4, row)
 	case sampledIPv6:
@@ -62,56 +62,23 @@ func readRecord(format uint32, body []byte, row *rows.Row) bool {
 	return !x.bad
 }
 
-// readPacket takes what it can from a packet's first bytes.
-func readPacket(first uint32, p []byte, row *rows.Row) {
-	var frame capture.Frame
+// frame finds the IP packet in a sampled header.
+func frame(first uint32, p []byte) capture.Frame {
 	switch first {
 	case headerEthernet:
-		frame = capture.ParseEthernet(p)
+		return capture.ParseEthernet(p)
 	case headerIPv4, headerIPv6:
-		frame.IP = p
+		return capture.Frame{IP: p}
 	case headerMPLS:
-		frame.IP = capture.SkipMPLS(p)
+		return capture.Frame{IP: capture.SkipMPLS(p)}
 	}
-	if frame.VLAN != 0 {
-		setDefault(row, rows.VLAN, uint32(frame.VLAN))
-	}
-	ip, ok := capture.ParseIP(frame.IP)
-	if !ok {
-		return
-	}
-	row.SetAddr(rows.SourceIP, ip.Source)
-	row.SetAddr(rows.DestinationIP, ip.Destination)
-	row.Set(rows.Protocol, uint32(ip.Protocol))
-	row.Set(rows.TOS, uint32(ip.TOS))
-	row.Set(rows.TTL, uint32(ip.TTL))
-	if p = ip.Payload; ip.Offset != 0 || len(p) < 4 {
-		return
-	}
-	if hasPorts(uint32(ip.Protocol)) {
-		row.Set(rows.SourcePort, uint32(binary.BigEndian.Uint16(p)))
-		row.Set(rows.DestinationPort, uint32(binary.BigEndian.Uint16(p[2:])))
-	}
-	switch {
-	case ip.Protocol == tcp && len(p) >= 14:
-		row.Set(rows.TCPFlags, uint32(binary.BigEndian.Uint16(p[12:])&0x0fff))
-	case ip.Protocol == icmp4 || ip.Protocol == icmp6:
-		row.Set(rows.ICMPType, uint32(p[0]))
-		row.Set(rows.ICMPCode, uint32(p[1]))
-	}
-}
-
-// IP protocol numbers.
-const icmp4, tcp, udp, dccp, icmp6, sctp, udpLite = 1, 6, 17, 33, 58, 132, 136
-
-func hasPorts(protocol uint32) bool {
-	return protocol == tcp || protocol == udp || protocol == dccp || protocol == sctp || protocol == udpLite
+	return capture.Frame{}
 }
 
 // readSummary reads the fields that an agent has parsed for us. A sampled
 // header takes precedence, whichever comes first.
 func readSummary(x *xdr, addressSize uint64, row *rows.Row) {
-	setDefault(row, rows.Bytes, x.uint32())
+	row.Default(rows.Bytes, x.uint32())
 	if row.Has(rows.SourceIP) {
 		return
 	}
@@ -120,11 +87,11 @@ func readSummary(x *xdr, addressSize uint64, row *rows.Row) {
 	row.SetAddr(rows.SourceIP, x.ip(addressSize))
 	row.SetAddr(rows.DestinationIP, x.ip(addressSize))
 	source, destination, flags := x.uint32(), x.uint32(), x.uint32()
-	if hasPorts(protocol) {
+	if rows.HasPorts(protocol) {
 		row.Set(rows.SourcePort, source)
 		row.Set(rows.DestinationPort, destination)
 	}
-	if protocol == tcp {
+	if protocol == rows.TCP {
 		row.Set(rows.TCPFlags, flags)
 	}
 	row.Set(rows.TOS, x.uint32())
@@ -146,12 +113,6 @@ func readGateway(x *xdr, row *rows.Row) {
 		}
 	}
 	row.Set(rows.DestinationASN, destination)
-}
-
-func setDefault(row *rows.Row, a rows.Attr, value uint32) {
-	if !row.Has(a) {
-		row.Set(a, value)
-	}
 }
 
 func setSpecified(row *rows.Row, a rows.Attr, addr netip.Addr) {
