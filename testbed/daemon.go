@@ -62,13 +62,8 @@ func (d *Domain) Kill() error {
 	return err
 }
 
-// PID returns the id of the daemon's process, or 0 if it has none of its own.
-func (d *Domain) PID() int {
-	if p, ok := d.daemon.(*process); ok {
-		return p.Pid
-	}
-	return 0
-}
+// Exited describes the last of the domain's processes, once that has ended.
+func (d *Domain) Exited() *os.ProcessState { return d.last.ProcessState }
 
 // Log returns all that the domain's daemons have logged.
 func (d *Domain) Log() string {
@@ -101,7 +96,7 @@ func (d *Domain) spawn(ctx context.Context, log *os.File) error {
 		p.err = cmd.Wait()
 		done()
 	}()
-	d.daemon = p
+	d.daemon, d.last = p, cmd
 
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()

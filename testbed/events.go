@@ -53,17 +53,28 @@ func (d *Domain) Total(ctx context.Context, eventType, where string) (Totals, er
 
 // AwaitAcknowledged waits until a peer has told this domain that so many events,
 // counted from the start, are on its disk, accepted or rejected.
-func (d *Domain) AwaitAcknowledged(ctx context.Context, peer *Domain, events int64) (found api.Peer, err error) {
+func (d *Domain) AwaitAcknowledged(ctx context.Context, peer *Domain, events int64) (api.Peer, error) {
+	return d.AwaitPeer(ctx, peer, func(p api.Peer) bool { return p.Export.Acknowledged >= events && p.Export.Waiting == 0 })
+}
+
+// AwaitImported waits until this domain has accepted so many events from a peer.
+func (d *Domain) AwaitImported(ctx context.Context, peer *Domain, events int64) error {
+	_, err := d.AwaitPeer(ctx, peer, func(p api.Peer) bool { return p.Import.Accepted >= events })
+	return err
+}
+
+// AwaitPeer waits until what this domain's status says of a peer is ready.
+func (d *Domain) AwaitPeer(ctx context.Context, peer *Domain, ready func(api.Peer) bool) (found api.Peer, err error) {
 	_, err = d.Await(ctx, func(s api.Status) bool {
 		for _, p := range s.Peers {
 			if p.Name == peer.Card.Name {
 				found = p
 			}
 		}
-		return found.Export.Acknowledged >= events && found.Export.Waiting == 0
+		return ready(found)
 	})
 	if err != nil {
-		err = fmt.Errorf("%s has acknowledged %d of %s's %d events: %w", peer.Card.Name, found.Export.Acknowledged, d.Card.Name, events, err)
+		err = fmt.Errorf("%s waited in vain for %s, and last saw %+v: %w", d.Card.Name, peer.Card.Name, found, err)
 	}
 	return found, err
 }

@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"os/exec"
 	"path/filepath"
 
 	"example.org/disco/gateway/api"
@@ -40,6 +41,7 @@ type Domain struct {
 
 	program string
 	daemon  daemon // nil while it is stopped
+	last    *exec.Cmd
 }
 
 // Add creates a domain that listens on a free port. It does not start it.

@@ -1,17 +1,17 @@
 package config
 
 import (
+	"cmp"
 	"encoding"
 	"errors"
 	"fmt"
+	"io"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/goccy/go-yaml"
-	"github.com/goccy/go-yaml/ast"
-	"github.com/goccy/go-yaml/parser"
+	"go.yaml.in/yaml/v4"
 
 	"example.org/disco/internal/suggest"
 )
@@ -19,71 +19,69 @@ import (
 // maxNodes bounds what aliases can make of one file.
 const maxNodes = 1 << 20
 
+const nullTag = "!!null"
+
 // decoder lays one file over the settings so far. The library's own decoder
 // replaces lists, and forgets the lines that later checks must name.
 type decoder struct {
-	file    string
-	places  places
-	anchors map[string]ast.Node
-	nodes   int
+	file   string
+	places places
+	nodes  int
 }
 
 func (s *settings) merge(file, text string) error {
-	parsed, err := parser.ParseBytes([]byte(text), 0)
-	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
-		return fmt.Errorf("%s:%d: %s", file, syntax.GetToken().Position.Line, syntax.GetMessage())
-	} else if err != nil {
+	defer delete(s.places, "")
+	d := &decoder{file: file, places: s.places}
+	loader, err := yaml.NewLoader(strings.NewReader(text))
+	for err == nil {
+		var document yaml.Node
+		if err = loader.Load(&document); err != nil {
+			break
+		}
+		for _, n := range document.Content {
+			d.mark("", n)
+			if err := d.decode("", n, reflect.ValueOf(s).Elem()); err != nil {
+				return err
+			}
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return syntaxError(file, text, err)
+}
+
+func syntaxError(file, text string, err error) error {
+	fault, ok := errors.AsType[*yaml.LoadError](err)
+	if !ok {
 		return fmt.Errorf("%s: %w", file, err)
 	}
-	d := &decoder{file: file, places: s.places, anchors: map[string]ast.Node{}}
-	for _, document := range parsed.Docs {
-		if document.Body == nil || document.Body.Type() == ast.DirectiveType {
-			continue
-		}
-		d.mark("", document.Body)
-		if err := d.decode("", document.Body, reflect.ValueOf(s).Elem()); err != nil {
-			return err
-		}
+	// A fault in the encoding has only an offset.
+	line := cmp.Or(fault.Mark.Line, 1+strings.Count(text[:min(fault.Mark.Index, len(text))], "\n"))
+	message := fault.Message
+	if from := fault.ContextMark.Line; from > 0 && from != line {
+		message += fmt.Sprintf(" %s from line %d", fault.ContextMsg, from)
 	}
-	delete(s.places, "")
-	return nil
+	return fmt.Errorf("%s:%d: %s (indent with spaces, and quote text that starts with * or [)", file, line, message)
 }
 
-func (d *decoder) mark(path string, n ast.Node) {
-	d.places[path] = fmt.Sprintf("%s:%d", d.file, n.GetToken().Position.Line)
+func (d *decoder) mark(path string, n *yaml.Node) {
+	d.places[path] = fmt.Sprintf("%s:%d", d.file, n.Line)
 }
 
-// resolve follows anchors and aliases to a value.
-func (d *decoder) resolve(n ast.Node) (ast.Node, error) {
-	for ; d.nodes < maxNodes; d.nodes++ {
-		switch wrapper := n.(type) {
-		case *ast.AnchorNode:
-			d.anchors[wrapper.Name.GetToken().Value], n = wrapper.Value, wrapper.Value
-		case *ast.AliasNode:
-			name := wrapper.Value.GetToken().Value
-			if n = d.anchors[name]; n == nil {
-				return nil, fmt.Errorf("no anchor %.40q; text that starts with * needs quotes", name)
-			}
-		case *ast.TagNode:
-			return nil, errors.New("tags are not supported; text that starts with ! needs quotes")
-		default:
-			d.nodes++
-			return n, nil
-		}
-	}
-	return nil, errors.New("the aliases expand to too much")
-}
-
-func (d *decoder) decode(path string, n ast.Node, into reflect.Value) error {
-	n, err := d.resolve(n)
-	if err != nil || n == nil || n.Type() == ast.NullType {
-		return d.places.fault(path, err)
-	}
+func (d *decoder) decode(path string, n *yaml.Node, into reflect.Value) error {
+	n = cmp.Or(n.Alias, n)
 	_, isText := into.Addr().Interface().(encoding.TextUnmarshaler)
-	switch kind := into.Kind(); {
-	case kind == reflect.Slice:
+	switch d.nodes++; {
+	case d.nodes > maxNodes:
+		return d.places.fault(path, errors.New("the aliases expand to too much"))
+	case n.Style&yaml.TaggedStyle != 0:
+		return d.places.fault(path, errors.New("tags are not supported; text that starts with ! needs quotes"))
+	case n.Tag == nullTag:
+		return nil
+	case into.Kind() == reflect.Slice:
 		return d.list(path, n, into)
-	case !isText && (kind == reflect.Struct || kind == reflect.Map):
+	case !isText && (into.Kind() == reflect.Struct || into.Kind() == reflect.Map):
 		return d.mapping(path, n, into)
 	}
 	text, err := scalar(n)
@@ -94,24 +92,23 @@ func (d *decoder) decode(path string, n ast.Node, into reflect.Value) error {
 }
 
 // list appends. In place of a list it takes one value, or several with commas between.
-func (d *decoder) list(path string, n ast.Node, into reflect.Value) error {
+func (d *decoder) list(path string, n *yaml.Node, into reflect.Value) error {
 	if into.IsNil() {
 		into.Set(reflect.MakeSlice(into.Type(), 0, 0))
 	}
-	var items []ast.Node
-	if sequence, ok := n.(*ast.SequenceNode); ok {
-		items = sequence.Values
-	} else if text, err := scalar(n); err == nil {
-		for part := range strings.SplitSeq(text, ",") {
-			items = append(items, &ast.StringNode{Token: n.GetToken(), Value: strings.TrimSpace(part)})
+	items := n.Content
+	switch n.Kind {
+	case yaml.ScalarNode:
+		for part := range strings.SplitSeq(n.Value, ",") {
+			items = append(items, &yaml.Node{Kind: yaml.ScalarNode, Line: n.Line, Value: part})
 		}
-	} else {
+	case yaml.MappingNode:
 		return d.places.fault(path, errors.New("want a list: [a, b], or lines that start with -"))
 	}
 	for _, n := range items {
 		at, element := item(path, into.Len()), reflect.New(into.Type().Elem()).Elem()
 		d.mark(at, n)
-		if n.Type() == ast.NullType {
+		if cmp.Or(n.Alias, n).Tag == nullTag {
 			return d.places.fault(at, errors.New("is empty"))
 		}
 		if err := d.decode(at, n, element); err != nil {
@@ -122,32 +119,35 @@ func (d *decoder) list(path string, n ast.Node, into reflect.Value) error {
 	return nil
 }
 
-func (d *decoder) mapping(path string, n ast.Node, into reflect.Value) error {
-	pairs, ok := n.(ast.MapNode)
-	if !ok {
+func (d *decoder) mapping(path string, n *yaml.Node, into reflect.Value) error {
+	if n.Kind != yaml.MappingNode {
 		return d.places.fault(path, errors.New("want keys and values, each written as key: value"))
 	}
-	for pair := pairs.MapRange(); pair.Next(); {
-		key, err := scalar(pair.Key())
-		if err != nil || pair.Key().IsMergeKey() {
-			d.mark(path, pair.Key())
+	lines := map[string]int{}
+	for pair := range slices.Chunk(n.Content, 2) {
+		key, err := scalar(pair[0])
+		if err != nil || key == "<<" {
+			d.mark(path, pair[0])
 			return d.places.fault(path, errors.New("a key must be plain text; << is not supported"))
 		}
 		at := strings.TrimPrefix(path+"."+key, ".")
-		d.mark(at, pair.Key())
-		if into.Kind() == reflect.Map {
-			err = d.entry(at, key, pair.Value(), into)
-		} else {
-			err = d.field(at, key, pair.Value(), into)
+		d.mark(at, pair[0])
+		switch {
+		case lines[key] > 0:
+			err = d.places.fault(at, fmt.Errorf("is already set in line %d", lines[key]))
+		case into.Kind() == reflect.Map:
+			err = d.entry(at, key, pair[1], into)
+		default:
+			err = d.field(at, key, pair[1], into)
 		}
-		if err != nil {
+		if lines[key] = pair[0].Line; err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (d *decoder) entry(path, key string, n ast.Node, into reflect.Value) error {
+func (d *decoder) entry(path, key string, n *yaml.Node, into reflect.Value) error {
 	if into.IsNil() {
 		into.Set(reflect.MakeMap(into.Type()))
 	}
@@ -160,7 +160,7 @@ func (d *decoder) entry(path, key string, n ast.Node, into reflect.Value) error 
 	return err
 }
 
-func (d *decoder) field(path, key string, n ast.Node, into reflect.Value) error {
+func (d *decoder) field(path, key string, n *yaml.Node, into reflect.Value) error {
 	var known []string
 	for field := range into.Type().Fields() {
 		if field.IsExported() {
@@ -174,17 +174,11 @@ func (d *decoder) field(path, key string, n ast.Node, into reflect.Value) error 
 }
 
 // scalar returns a value as it was written, so that YAML's guesses at its type do not matter.
-func scalar(n ast.Node) (string, error) {
-	switch n := n.(type) {
-	case *ast.StringNode:
-		return n.Value, nil
-	case *ast.LiteralNode:
-		return strings.TrimSpace(n.Value.Value), nil
-	case *ast.AnchorNode, *ast.AliasNode, *ast.TagNode:
-	case ast.ScalarNode:
-		return n.GetToken().Value, nil
+func scalar(n *yaml.Node) (string, error) {
+	if n.Kind != yaml.ScalarNode {
+		return "", errors.New("want a single value; text that starts with [ or {, holds \": \" or ends in : needs quotes")
 	}
-	return "", errors.New("want a single value; text that starts with [ or { or holds \": \" needs quotes")
+	return strings.TrimSpace(n.Value), nil
 }
 
 func set(into reflect.Value, text string) error {

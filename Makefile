@@ -1,0 +1,42 @@
+# The corpus and the load generator are other people's, and lie outside the
+# project. Tests that need one skip, and say so, if its variable is unset.
+SHARED ?= ../shared
+ifneq ($(wildcard $(SHARED)/corpus),)
+export DISCO_CORPUS ?= $(abspath $(SHARED)/corpus)
+export DISCO_FLOWGEN ?= $(abspath $(SHARED)/tools/flowgen)
+endif
+
+GOLANGCI_LINT := v2.15.0
+CONCURRENT := ./core ./core/pubsub ./core/store ./core/sensor/flow ./exporter ./importer ./gateway/... ./internal/wire ./testbed
+FUZZTIME ?= 20s
+
+.PHONY: build demo test race lint bench fuzz
+
+build:
+	go build -o bin/disco ./cmd/disco
+
+demo: build
+	bin/disco demo
+
+test:
+	go test ./...
+
+race:
+	go test -race -short $(CONCURRENT)
+
+lint: bin/golangci-lint-$(GOLANGCI_LINT)
+	go vet ./...
+	$< run ./...
+
+bin/golangci-lint-$(GOLANGCI_LINT):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
+	mv bin/golangci-lint $@
+
+# Needs nfcapd and nfdump, from Debian's package nfdump, and flowgen.
+bench: build
+	go run ./testbed/bench -disco bin/disco $(BENCHFLAGS)
+
+fuzz:
+	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' . | sed 's|/[^/]*:func | |' | while read -r package target; do \
+		go test $$package -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) || exit 1; \
+	done

@@ -1,0 +1,65 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+
+	"example.org/disco/internal/flowgen"
+	"example.org/disco/testbed"
+)
+
+const settings = `
+sensors: {flow: "127.0.0.1:0"}
+feeds:
+  - {name: traffic, to: [b], events: event.network.flow, where: %q, by: [%s], every: 10s}
+`
+
+// udpOnly picks flowgen's flood.
+const udpOnly = "protocol = 17"
+
+// discoWithFeed measures the daemon that receives the flows, from its start until
+// its peer has acknowledged every aggregate and it has stopped.
+func discoWithFeed(where, by string) func(context.Context, string, flowgen.Capture) (*os.ProcessState, error) {
+	return func(ctx context.Context, dir string, capture flowgen.Capture) (_ *os.ProcessState, err error) {
+		bed := &testbed.Bed{Root: dir, Program: *program}
+		defer func() { err = errors.Join(err, bed.Close()) }()
+		a, errA := bed.Add("a", netip.MustParsePrefix(flowgen.Destinations))
+		b, errB := bed.Add("b", netip.MustParsePrefix("192.0.2.0/24"))
+		if err := errors.Join(errA, errB); err != nil {
+			return nil, err
+		}
+		if err := errors.Join(a.Peer(b), a.Configure(fmt.Sprintf(settings, where, by)), bed.Start(ctx)); err != nil {
+			return nil, err
+		}
+		status, err := a.Status(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if err := capture.Replay(ctx, status.Sensors.Flow.Address, *rate); err != nil {
+			return nil, err
+		}
+		if where == udpOnly {
+			capture.Records, capture.Bytes = capture.VictimRecords, capture.VictimBytes
+		}
+		// The peer is asked, so that asking adds nothing to what is measured.
+		if err := b.AwaitImported(ctx, a, capture.Records); err != nil {
+			return nil, err
+		}
+		got, err := b.Total(ctx, "event.network.flow", "origin = a")
+		if err == nil {
+			err = check(capture, got.Events, got.Bytes)
+		}
+		err = errors.Join(err, a.Stop())
+		return a.Exited(), err
+	}
+}
+
+func check(capture flowgen.Capture, records, bytes int64) error {
+	if records != capture.Records || bytes != capture.Bytes {
+		return fmt.Errorf("it has %d records and %d bytes, of %d and %d", records, bytes, capture.Records, capture.Bytes)
+	}
+	return nil
+}
