@@ -2,7 +2,9 @@ package flow
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -25,20 +27,24 @@ func corpusFile(t *testing.T, name string) []byte {
 	return file
 }
 
-// amended holds the cells that expected.tsv leaves blank or gives for a decoder
-// that does not buffer. The values are those in its notes.
-var amended = map[string]map[string]string{
+// disputed holds the cells of expected.tsv that we do not give. They are for a
+// decoder that drops data which comes before its template; RFC 7011, section 8,
+// lets it wait. The values are those that tshark finds in a second pass.
+var disputed = map[string]map[string]string{
+	"citrix-ipfix-data-before-template.pcap": {"records": "3", "bytes": "3106", "packets": "5"},
+}
+
+// noted holds what expected.tsv leaves blank or has no column for, from its notes.
+var noted = map[string]map[string]string{
 	"cisco-nfv9-asa-initiator-responder.pcap": {"bytes": "1131", "reverse.bytes": "129231"},
 	"cisco-nfv9-asa-nsel.pcap":                {"bytes": "888"},
-	"citrix-ipfix-data-before-template.pcap": {
-		"records": "3", "bytes": "3106", "packets": "5", "first_src": "192.168.0.1", "first_dst": "10.0.0.1",
-	},
-	"h3c-nfv9-netstream.pcap":              {"records": "16", "bytes": "8729687", "packets": "6113"},
-	"yaf-ipfix-biflow-lists.pcap":          {"bytes": "304", "packets": "6", "reverse.bytes": "292", "reverse.packets": "4"},
-	"unknown-sflow-drop-notification.pcap": {"drops": "1"},
-	"procera-ipfix-enterprise.pcap":        {"ipv6": "2"},
-	"cisco-ipfix-mpls.pcap":                {"ipv6": "44"},
-	"huawei-ipfix-vrf.pcap":                {"ipv6": "3"},
+	"citrix-ipfix-data-before-template.pcap":  {"first_src": "192.168.0.1", "first_dst": "10.0.0.1"},
+	"h3c-nfv9-netstream.pcap":                 {"records": "16", "bytes": "8729687", "packets": "6113"},
+	"yaf-ipfix-biflow-lists.pcap":             {"bytes": "304", "packets": "6", "reverse.bytes": "292", "reverse.packets": "4"},
+	"unknown-sflow-drop-notification.pcap":    {"drops": "1"},
+	"procera-ipfix-enterprise.pcap":           {"ipv6": "2"},
+	"cisco-ipfix-mpls.pcap":                   {"ipv6": "44"},
+	"huawei-ipfix-vrf.pcap":                   {"ipv6": "3"},
 }
 
 // orphans is how many sets in a file never get a template.
@@ -52,14 +58,16 @@ func TestCorpus(t *testing.T) {
 	lines := strings.Split(strings.TrimSpace(string(corpusFile(t, "expected.tsv"))), "\n")
 	headings := strings.Split(lines[0], "\t")
 	for _, line := range lines[1:] {
-		want := map[string]string{"drops": "0"}
+		want := map[string]string{}
 		for i, cell := range strings.Split(line, "\t") {
 			want[headings[i]] = cell
 		}
 		name := want["file"]
-		for heading, cell := range amended[name] {
-			want[heading] = cell
+		for heading, cell := range noted[name] {
+			want[heading] = cmp.Or(want[heading], cell)
 		}
+		want["drops"] = cmp.Or(want["drops"], "0")
+		maps.Copy(want, disputed[name])
 		t.Run(name, func(t *testing.T) {
 			file := corpusFile(t, name)
 			r, err := readFile(t, Options{Sampling: 1}, file)

@@ -129,7 +129,7 @@ func TestForwardingStatus(t *testing.T) {
 }
 
 func TestSampledPackets(t *testing.T) {
-	frame, packet := tcpFrame(t), tcpPacket(t)
+	frame, packet := tcpFrame(), tcpPacket()
 	for _, messages := range [][][]byte{
 		{define(82, variable, 312, 2, 315, variable), data(u8(0), u16(1500), u8(len(frame)), frame)},
 		{define(312, 2, 315, u16(len(frame))), data(u16(1500), frame)},

@@ -112,11 +112,10 @@ func sampledHeader(protocol, frameLength int, packet []byte) []byte {
 // byteCounts defines template 256, whose records are a byte count and no more.
 var byteCounts = template(256, 1, 4)
 
-func serialize(t testing.TB, stack ...gopacket.SerializableLayer) []byte {
-	t.Helper()
+func serialize(stack ...gopacket.SerializableLayer) []byte {
 	buffer := gopacket.NewSerializeBuffer()
 	if err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true}, stack...); err != nil {
-		t.Fatal(err)
+		panic(err)
 	}
 	return buffer.Bytes()
 }
@@ -129,8 +128,8 @@ func ipv4(protocol layers.IPProtocol) *layers.IPv4 {
 	return &layers.IPv4{Version: 4, TTL: 61, TOS: 8, Protocol: protocol, SrcIP: net.IP{192, 0, 2, 1}, DstIP: net.IP{192, 0, 2, 2}}
 }
 
-func udpFrame(t testing.TB, port layers.UDPPort, payload []byte) []byte {
-	return serialize(t, ethernet(layers.EthernetTypeIPv4), ipv4(layers.IPProtocolUDP),
+func udpFrame(port layers.UDPPort, payload []byte) []byte {
+	return serialize(ethernet(layers.EthernetTypeIPv4), ipv4(layers.IPProtocolUDP),
 		&layers.UDP{SrcPort: 50000, DstPort: port}, gopacket.Payload(payload))
 }
 
@@ -153,7 +152,7 @@ func pcapOfFrames(t testing.TB, frames ...[]byte) []byte {
 func pcapOf(t testing.TB, datagrams ...[]byte) []byte {
 	frames := make([][]byte, len(datagrams))
 	for i, datagram := range datagrams {
-		frames[i] = udpFrame(t, 30000, datagram)
+		frames[i] = udpFrame(30000, datagram)
 	}
 	return pcapOfFrames(t, frames...)
 }
@@ -163,12 +162,26 @@ func define(fields ...u16) []byte { return ipfix(set(2, template(256, fields...)
 func data(values ...any) []byte   { return ipfix(set(256, values...)) }
 
 // tcpPacket goes from 192.0.2.1 port 443 to 192.0.2.2 port 50000.
-func tcpPacket(t testing.TB, link ...gopacket.SerializableLayer) []byte {
-	return serialize(t, append(link, ipv4(layers.IPProtocolTCP), &layers.TCP{SrcPort: 443, DstPort: 50000, SYN: true, ACK: true})...)
+func tcpPacket(link ...gopacket.SerializableLayer) []byte {
+	return serialize(append(link, ipv4(layers.IPProtocolTCP), &layers.TCP{SrcPort: 443, DstPort: 50000, SYN: true, ACK: true})...)
 }
 
-func tcpFrame(t testing.TB) []byte { return tcpPacket(t, ethernet(layers.EthernetTypeIPv4)) }
+func tcpFrame() []byte { return tcpPacket(ethernet(layers.EthernetTypeIPv4)) }
 
 func dropNotification(reason int, records ...[]byte) []byte {
 	return tagged(5, 0, 0, 0, 0, 3, 0, reason, len(records), bytes.Join(records, nil))
+}
+
+func pcapngOf(t testing.TB, datagrams ...[]byte) []byte {
+	t.Helper()
+	var file bytes.Buffer
+	w, err := pcapgo.NewNgWriter(&file, layers.LinkTypeEthernet)
+	for i := 0; err == nil && i < len(datagrams); i++ {
+		frame := udpFrame(30000, datagrams[i])
+		err = w.WritePacket(gopacket.CaptureInfo{Timestamp: time.Unix(exportTime, 0), CaptureLength: len(frame), Length: len(frame)}, frame)
+	}
+	if err != nil || w.Flush() != nil {
+		t.Fatal(err)
+	}
+	return file.Bytes()
 }

@@ -14,7 +14,7 @@ func TestFlowSample(t *testing.T) {
 		tagged(4300<<12|1, u8(1)), // an enterprise's
 		flowSample(512, 3, 4,
 			tagged(1003, v4, "192.0.2.253", 64496, 64500, 64499, 1, asSequence, 2, 64510, 64511, 0, 0),
-			sampledHeader(1, 1000, tcpFrame(t)),
+			sampledHeader(1, 1000, tcpFrame()),
 			tagged(9999, u16(1)),
 			tagged(1001, 10, 0, 20, 0),
 			tagged(1002, v6, "fe80::1", 24, 24),
@@ -43,23 +43,22 @@ func TestSampledHeaders(t *testing.T) {
 	label := &layers.MPLS{Label: 16, StackBottom: true}
 	fragment := ipv4(layers.IPProtocolTCP)
 	fragment.FragOffset = 100
-	ping6 := serialize(t,
-		&layers.IPv6{Version: 6, NextHeader: layers.IPProtocolICMPv6, SrcIP: net.ParseIP("2001:db8::1"), DstIP: net.ParseIP("2001:db8::2")},
+	ping6 := serialize(&layers.IPv6{Version: 6, NextHeader: layers.IPProtocolICMPv6, SrcIP: net.ParseIP("2001:db8::1"), DstIP: net.ParseIP("2001:db8::2")},
 		&layers.ICMPv6{TypeCode: layers.CreateICMPv6TypeCode(128, 0)})
 	for _, tt := range []struct {
 		first                    int
 		packet                   []byte
 		source, port, vlan, icmp string
 	}{
-		{ether, tcpPacket(t, ethernet(layers.EthernetTypeQinQ),
+		{ether, tcpPacket(ethernet(layers.EthernetTypeQinQ),
 			&layers.Dot1Q{VLANIdentifier: 100, Type: layers.EthernetTypeDot1Q},
 			&layers.Dot1Q{VLANIdentifier: 200, Type: layers.EthernetTypeIPv4}), "192.0.2.1", "443", "100", "-"},
-		{ether, tcpPacket(t, ethernet(layers.EthernetTypeMPLSUnicast), &layers.MPLS{Label: 17}, label), "192.0.2.1", "443", "-", "-"},
-		{ether, tcpPacket(t, ethernet(layers.EthernetTypePPPoESession), &layers.PPPoE{}, &layers.PPP{PPPType: layers.PPPTypeIPv4}), "192.0.2.1", "443", "-", "-"},
-		{ether, tcpPacket(t, ethernet(layers.EthernetTypeARP)), "-", "-", "-", "-"},
-		{ether, tcpFrame(t)[:35], "192.0.2.1", "-", "-", "-"},
-		{mpls, tcpPacket(t, label), "192.0.2.1", "443", "-", "-"},
-		{rawIPv4, serialize(t, fragment, &layers.TCP{SrcPort: 443}), "192.0.2.1", "-", "-", "-"},
+		{ether, tcpPacket(ethernet(layers.EthernetTypeMPLSUnicast), &layers.MPLS{Label: 17}, label), "192.0.2.1", "443", "-", "-"},
+		{ether, tcpPacket(ethernet(layers.EthernetTypePPPoESession), &layers.PPPoE{}, &layers.PPP{PPPType: layers.PPPTypeIPv4}), "192.0.2.1", "443", "-", "-"},
+		{ether, tcpPacket(ethernet(layers.EthernetTypeARP)), "-", "-", "-", "-"},
+		{ether, tcpFrame()[:35], "192.0.2.1", "-", "-", "-"},
+		{mpls, tcpPacket(label), "192.0.2.1", "443", "-", "-"},
+		{rawIPv4, serialize(fragment, &layers.TCP{SrcPort: 443}), "192.0.2.1", "-", "-", "-"},
 		{rawIPv6, ping6, "2001:db8::1", "-", "-", "128"},
 	} {
 		r := newRig(t).send(header{}.sflow(flowSample(1, 1, 2, sampledHeader(tt.first, 1000, tt.packet))))
@@ -73,7 +72,7 @@ func TestSampledHeaders(t *testing.T) {
 
 func TestSFlowDrops(t *testing.T) {
 	const discarded, acl, noBuffer = 1 << 30, 258, 259
-	packet := sampledHeader(1, 100, tcpFrame(t))
+	packet := sampledHeader(1, 100, tcpFrame())
 	r := newRig(t).send(header{}.sflow(
 		dropNotification(noBuffer, packet), dropNotification(99999, packet), flowSample(10, 3, discarded|acl, packet),
 	))

@@ -1,13 +1,14 @@
 package flow
 
 import (
+	"bytes"
 	"math/rand/v2"
 	"net/netip"
+	"os"
 	"testing"
 
-	"github.com/gopacket/gopacket/layers"
-
 	"example.org/disco/core/event"
+	"example.org/disco/core/sensor"
 	"example.org/disco/core/sensor/flow/internal/intake"
 )
 
@@ -18,7 +19,7 @@ type load struct {
 	records       int
 }
 
-func loads(t testing.TB) []load {
+func loads() []load {
 	const n = 25
 	rng := rand.New(rand.NewPCG(1, 1))
 	common := []u16{8, 4, 12, 4, 7, 2, 11, 2, 4, 1, 6, 1, 1, 8, 2, 8, 10, 4, 14, 4}
@@ -33,7 +34,7 @@ func loads(t testing.TB) []load {
 	for range n {
 		v5Records = append(v5Records, v5Record(rng.Uint32()))
 	}
-	packet := serialize(t, ethernet(layers.EthernetTypeIPv4), ipv4(layers.IPProtocolTCP), &layers.TCP{SrcPort: 443, DstPort: 50000})
+	packet := tcpFrame()
 	for range 8 {
 		samples = append(samples, flowSample(512, 1, 2, sampledHeader(1, 1500, packet), tagged(1001, 10, 0, 10, 0)))
 	}
@@ -66,7 +67,7 @@ func (l load) start(t testing.TB) func() {
 
 // Only a finished batch allocates, so this stays within one.
 func TestDecodingDoesNotAllocate(t *testing.T) {
-	for _, l := range loads(t) {
+	for _, l := range loads() {
 		decode := l.start(t)
 		if allocations := testing.AllocsPerRun(1, func() {
 			for range event.MaxRows/l.records/2 - 1 {
@@ -86,7 +87,7 @@ func TestRepeatedTemplateDoesNotAllocate(t *testing.T) {
 }
 
 func BenchmarkDecode(b *testing.B) {
-	for _, l := range loads(b) {
+	for _, l := range loads() {
 		b.Run(l.name, func(b *testing.B) {
 			decode := l.start(b)
 			for b.Loop() {
@@ -95,4 +96,36 @@ func BenchmarkDecode(b *testing.B) {
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N*l.records), "ns/record")
 		})
 	}
+}
+
+// benchCapture returns the file that DISCO_CAPTURE names, or else 100,000 IPFIX records.
+func benchCapture(b *testing.B) []byte {
+	path := os.Getenv("DISCO_CAPTURE")
+	if path == "" {
+		l := loads()[0]
+		datagrams := [][]byte{l.opening}
+		for n := 0; n < 100_000; n += l.records {
+			datagrams = append(datagrams, header{sequence: u32(n)}.ipfix(l.data[ipfixHeader:]))
+		}
+		return pcapOf(b, datagrams...)
+	}
+	file, err := os.ReadFile(path)
+	if err != nil {
+		b.Fatal(err)
+	}
+	return file
+}
+
+func BenchmarkFile(b *testing.B) {
+	file, records := benchCapture(b), 0
+	sink := sensor.Sink{
+		Batch: func(batch *event.Batch) error { records += batch.Len(); return nil },
+		Skip:  func(at string, cause error) { b.Errorf("%s: %v", at, cause) },
+	}
+	for b.Loop() {
+		if err := NewFileReader(Options{}, sink).Read("capture", bytes.NewReader(file)); err != nil {
+			b.Fatal(err)
+		}
+	}
+	b.ReportMetric(float64(b.Elapsed())/float64(records), "ns/record")
 }

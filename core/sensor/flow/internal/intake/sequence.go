@@ -16,6 +16,7 @@ type Sequence struct {
 	known     bool   // whether next means anything
 	next      uint32 // the number that should come now
 	last      uint32 // the number in the latest datagram that was in order
+	lastUnits uint32 // and what that one held
 	inclusive bool   // the exporter's number counts the datagram's own records
 
 	straying  bool   // the previous datagram belonged to no known count
@@ -44,11 +45,7 @@ func (s *Sequence) follows(number uint32) bool {
 // Observe takes a datagram's sequence number and how many units it holds, and
 // updates c.Lost and c.Restarts.
 func (s *Sequence) Observe(number, units uint32, c *Counts) {
-	if s.known && units > 0 && number == s.last+units && int32(number-s.next) < 0 && s.next-s.last > units {
-		// Only an exporter that counts before it sends, against RFC 7011
-		// section 3.1, moves on by this datagram's size and not the last one's.
-		s.inclusive, s.next = true, s.last
-	}
+	s.learnConvention(number, units)
 	first := number
 	if s.inclusive {
 		first -= units
@@ -82,7 +79,19 @@ func (s *Sequence) Observe(number, units uint32, c *Counts) {
 		s.straying, s.strayNext = true, end
 		return
 	}
-	s.known, s.next, s.last = true, end, number
+	s.known, s.next, s.last, s.lastUnits = true, end, number, units
+}
+
+// learnConvention finds out whether the exporter counts before it sends, against
+// RFC 7011 section 3.1. Its number then moves on by this datagram's size and not
+// the last one's. Only a step by the smaller of the two cannot be a loss.
+func (s *Sequence) learnConvention(number, units uint32) {
+	if !s.known || units == 0 || units == s.lastUnits || number-s.last != min(units, s.lastUnits) {
+		return
+	}
+	if s.inclusive, s.next = units < s.lastUnits, s.last; !s.inclusive {
+		s.next += s.lastUnits
+	}
 }
 
 // Resync forgets what should come next, after a datagram of unknown size.
