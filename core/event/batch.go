@@ -86,21 +86,23 @@ func (b *Batch) Keep(flags []bool) *Batch {
 	if !slices.Contains(flags, false) {
 		return b
 	}
-	return b.Select(func(i int) bool { return flags[i] })
+	rows, n := make([]int32, len(flags)), 0
+	for i, keep := range flags {
+		// No branch to mispredict: a row that goes is overwritten by the next.
+		if rows[n] = int32(i); keep {
+			n++
+		}
+	}
+	return b.Take(rows[:n])
 }
 
 // Select returns the rows for which keep is true.
 func (b *Batch) Select(keep func(i int) bool) *Batch {
-	var rows []int32
-	for i := range b.rows {
-		if keep(i) {
-			rows = append(rows, int32(i))
-		}
+	flags := make([]bool, b.rows)
+	for i := range flags {
+		flags[i] = keep(i)
 	}
-	if len(rows) == b.rows {
-		return b
-	}
-	return b.Take(rows)
+	return b.Keep(flags)
 }
 
 // Slice returns the rows from i up to j.
@@ -108,15 +110,24 @@ func (b *Batch) Slice(i, j int) *Batch {
 	return b.Select(func(row int) bool { return i <= row && row < j })
 }
 
-// Events returns the number of base events: the sum of the rows' counts.
+// Events returns the number of base events: the sum of the rows' counts. A row
+// without a valid count is one event.
 func (b *Batch) Events() int64 {
 	counts := b.Column(AttrCount)
 	if counts == nil {
 		return int64(b.rows)
 	}
 	var sum int64
-	for _, n := range counts.Words {
-		sum = AddCounts(sum, int64(n))
+	for i, word := range counts.Words {
+		n := int64(word)
+		if counts.Kind != Int || counts.Absent != nil {
+			if v := counts.Value(i); v.kind == Int {
+				n = v.Int()
+			} else {
+				n = 1
+			}
+		}
+		sum = AddCounts(sum, max(n, 1))
 	}
 	return sum
 }
@@ -126,7 +137,10 @@ func (b *Batch) Size() int {
 	const perColumn, perValue = 160, 40
 	size := 0
 	for _, c := range b.columns {
-		size += perColumn + 8*(len(c.Words)+len(c.High)) + len(c.Host) + len(c.Absent)
+		size += perColumn + 8*len(c.High) + len(c.Host) + len(c.Absent)
+		if !shared(c.Words) {
+			size += 8 * cap(c.Words)
+		}
 		for _, v := range c.Dict {
 			size += perValue + len(v.text)
 		}

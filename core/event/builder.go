@@ -39,18 +39,11 @@ func (b *Builder) Fits(fields []Field) bool {
 
 // Add appends an event. Of two fields with one name, the first counts.
 func (b *Builder) Add(fields ...Field) {
-	if b.byName == nil {
-		b.byName = map[string]*columnBuilder{}
-	}
-	for _, f := range fields {
+	for i, f := range fields {
 		if !f.Value.Defined() {
 			continue
 		}
-		c := b.byName[f.Name]
-		if c == nil {
-			c = &columnBuilder{Column: Column{Name: f.Name}}
-			b.byName[f.Name], b.columns = c, append(b.columns, c)
-		}
+		c := b.column(i, f.Name)
 		if len(c.Words) <= b.rows {
 			c.pad(b.rows)
 			c.add(f.Value)
@@ -58,6 +51,23 @@ func (b *Builder) Add(fields ...Field) {
 		}
 	}
 	b.rows++
+}
+
+// column finds or starts the column for an event's i-th field.
+func (b *Builder) column(i int, name string) *columnBuilder {
+	// Events mostly list their attributes as the one before did.
+	if i < len(b.columns) && b.columns[i].Name == name {
+		return b.columns[i]
+	}
+	c := b.byName[name]
+	if c == nil {
+		if b.byName == nil {
+			b.byName = map[string]*columnBuilder{}
+		}
+		c = &columnBuilder{Column: Column{Name: name}}
+		b.byName[name], b.columns = c, append(b.columns, c)
+	}
+	return c
 }
 
 // Flush returns the rows as a batch and empties the builder.
@@ -107,15 +117,19 @@ func (c *columnBuilder) add(v Value) {
 	if v.Defined() && v.kind != c.Kind {
 		c.admit(v.kind)
 	}
-	word := v.word
-	switch {
-	case !v.Defined():
-	case c.Kind.Coded():
-		word, v = c.code(v), Value{kind: v.kind}
+	word, high, host, absent := v.word, v.high, v.host, !v.Defined()
+	if c.Kind.Coded() && !absent {
+		word, high, host = c.code(v), 0, 0
 	}
-	c.High = appendSparse(c.High, len(c.Words), v.high)
-	c.Host = appendSparse(c.Host, len(c.Words), v.host)
-	c.Absent = appendSparse(c.Absent, len(c.Words), !v.Defined())
+	if c.High != nil || high != 0 {
+		c.High = appendSparse(c.High, len(c.Words), high)
+	}
+	if c.Host != nil || host != 0 {
+		c.Host = appendSparse(c.Host, len(c.Words), host)
+	}
+	if c.Absent != nil || absent {
+		c.Absent = appendSparse(c.Absent, len(c.Words), absent)
+	}
 	c.Words = append(c.Words, word)
 }
 
@@ -155,13 +169,9 @@ func (c *columnBuilder) finish() *Column {
 	return &column
 }
 
-// appendSparse appends to a slice that stays nil while all n elements are zero.
-func appendSparse[T comparable](s []T, n int, v T) []T {
-	var zero T
+// appendSparse appends to a slice that is nil while its n elements are all zero.
+func appendSparse[T any](s []T, n int, v T) []T {
 	if s == nil {
-		if v == zero {
-			return nil
-		}
 		s = make([]T, n)
 	}
 	return append(s, v)

@@ -1,6 +1,9 @@
 package event
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // Column holds one attribute of every event in a batch. Each slice that is not
 // nil has one element a row, except Dict.
@@ -19,17 +22,28 @@ type Column struct {
 	Absent []bool   // rows without the attribute; nil means none
 }
 
-// zeros backs constant coded columns, which therefore cost no memory.
-var zeros [MaxRows]uint64
+// These back the commonest constant columns, which therefore cost no memory.
+var (
+	zeros = make([]uint64, MaxRows)
+	ones  = repeat[uint64](1, MaxRows)
+)
 
-// Constant returns a column that has the defined value v in all n rows.
+// shared reports whether the words are zeros or ones.
+func shared(words []uint64) bool {
+	return len(words) > 0 && (&words[0] == &zeros[0] || &words[0] == &ones[0])
+}
+
+// Constant returns a column that has the defined value v in all n ≤ MaxRows rows.
 func Constant(name string, v Value, n int) *Column {
 	c := &Column{Name: name, Kind: v.kind}
-	if v.kind.Coded() {
+	switch {
+	case v.kind.Coded():
 		c.Dict, c.Words = []Value{v}, zeros[:n:n]
-		return c
+	case v.word == 1:
+		c.Words = ones[:n:n]
+	default:
+		c.Words = repeat(v.word, n)
 	}
-	c.Words = repeat(v.word, n)
 	if v.high != 0 {
 		c.High = repeat(v.high, n)
 	}
@@ -39,13 +53,7 @@ func Constant(name string, v Value, n int) *Column {
 	return c
 }
 
-func repeat[T comparable](v T, n int) []T {
-	s := make([]T, n)
-	for i := range s {
-		s[i] = v
-	}
-	return s
-}
+func repeat[T any](v T, n int) []T { return slices.Repeat([]T{v}, n) }
 
 // Has reports whether row i has the attribute. A nil column has it nowhere.
 func (c *Column) Has(i int) bool { return c != nil && (c.Absent == nil || !c.Absent[i]) }
@@ -122,8 +130,14 @@ func (c *Column) Masked(m Mask) *Column {
 	if c.High != nil {
 		out.High = make([]uint64, n)
 	}
+	host4 := 32 - m.V4
 	for i := range n {
-		ip := c.IP(i).Mask(m)
+		ip := c.IP(i)
+		if ip.Is4() && ip.Host == 0 {
+			out.Words[i], out.Host[i] = ip.Low>>host4<<host4, host4
+			continue
+		}
+		ip = ip.Mask(m)
 		out.Words[i], out.Host[i] = ip.Low, ip.Host
 		if out.High != nil {
 			out.High[i] = ip.High
@@ -134,11 +148,16 @@ func (c *Column) Masked(m Mask) *Column {
 
 // Take returns the given rows, in the given order.
 func (c *Column) Take(rows []int32) *Column {
-	return &Column{
+	out := &Column{
 		Name: c.Name, Kind: c.Kind, Dict: c.Dict,
-		Words: gather(c.Words, rows), High: gather(c.High, rows),
-		Host: gather(c.Host, rows), Absent: gather(c.Absent, rows),
+		High: gather(c.High, rows), Host: gather(c.Host, rows), Absent: gather(c.Absent, rows),
 	}
+	if n := len(rows); shared(c.Words) && n <= len(c.Words) {
+		out.Words = c.Words[:n:n]
+	} else {
+		out.Words = gather(c.Words, rows)
+	}
+	return out
 }
 
 func gather[T uint64 | uint8 | bool](from []T, rows []int32) []T {

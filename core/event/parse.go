@@ -1,6 +1,7 @@
 package event
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"strconv"
@@ -36,12 +37,13 @@ func ParseValue(s string, kind Kind) (Value, error) {
 }
 
 func parseNumber(s string, kind Kind) (Value, error) {
-	if n, err := strconv.ParseInt(s, 10, 64); err == nil {
+	n, intErr := strconv.ParseInt(s, 10, 64)
+	if intErr == nil {
 		return IntValue(n), nil
 	}
 	if hex, ok := strings.CutPrefix(s, "0x"); ok {
-		if n, err := strconv.ParseInt(hex, 16, 64); err == nil {
-			return IntValue(n), nil
+		if n, err := strconv.ParseUint(hex, 16, 63); err == nil {
+			return IntValue(int64(n)), nil
 		}
 	}
 	f, err := strconv.ParseFloat(s, 64)
@@ -49,7 +51,7 @@ func parseNumber(s string, kind Kind) (Value, error) {
 		return Value{}, fmt.Errorf("%.40q is not a number", s)
 	}
 	v := FloatValue(f)
-	if kind == Int && v.kind != Int {
+	if kind == Int && (v.kind != Int || errors.Is(intErr, strconv.ErrRange)) {
 		return Value{}, fmt.Errorf("%.40q is not a whole number that fits 63 bits", s)
 	}
 	return v, nil
@@ -70,7 +72,7 @@ func ParseTime(s string) (int64, error) {
 	}
 	for _, layout := range timeLayouts {
 		if t, err := time.Parse(layout, iso); err == nil {
-			if t.Year() < 1970 || t.Year() > 2261 {
+			if year := t.UTC().Year(); year < 1970 || year > 2261 {
 				return 0, fmt.Errorf("%.40q is outside the years 1970 to 2261", s)
 			}
 			return t.UnixNano(), nil
@@ -91,5 +93,5 @@ func parseUnixTime(s string) (int64, bool) {
 		return 0, false
 	}
 	nanos, err := strconv.ParseInt((whole + fraction + "000000000")[:19], 10, 64)
-	return nanos, err == nil
+	return nanos, err == nil && time.Unix(0, nanos).UTC().Year() <= 2261
 }

@@ -58,7 +58,7 @@ func FloatValue(f float64) Value {
 	switch {
 	case math.IsNaN(f):
 		return Value{}
-	case f == math.Trunc(f) && math.Abs(f) < 1<<63:
+	case f == math.Trunc(f) && -1<<63 <= f && f < 1<<63:
 		return IntValue(int64(f))
 	}
 	return Value{kind: Float, word: math.Float64bits(max(-math.MaxFloat64, min(f, math.MaxFloat64)))}

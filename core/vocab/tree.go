@@ -67,7 +67,7 @@ func (t *Tree) Has(name string) bool {
 
 // Add makes the name and its ancestors known.
 func (t *Tree) Add(name string) (ID, error) {
-	if id, ok := t.ID(name); ok {
+	if id, ok := t.ID(name); ok && name != Root {
 		return id, nil
 	}
 	if err := CheckName(name); err != nil {
@@ -76,10 +76,13 @@ func (t *Tree) Add(name string) (ID, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	id, ok := t.add(name)
-	if !ok {
+	switch {
+	case ok:
+		return id, nil
+	case len(t.nodes) > MaxNames:
 		return ID{}, fmt.Errorf("no room for %q: %w (at most %d names)", name, ErrFull, MaxNames)
 	}
-	return id, nil
+	return ID{}, fmt.Errorf("no room for %q: %w in that subtree, whose ids need over 64 bits", name, ErrFull)
 }
 
 func (t *Tree) add(name string) (ID, bool) {

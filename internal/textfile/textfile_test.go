@@ -1,0 +1,36 @@
+package textfile_test
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"example.org/disco/internal/textfile"
+)
+
+func read(t *testing.T, content string) (string, error) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "file")
+	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return textfile.Read(path)
+}
+
+func TestEncodings(t *testing.T) {
+	for _, content := range []string{
+		"a\né", "a\r\né", "a\ré", "\ufeffa\né",
+		"\xff\xfea\x00\n\x00\xe9\x00", "a\x00\n\x00\xe9\x00", "\xfe\xff\x00a\x00\n\x00\xe9", "\x00a\x00\n\x00\xe9",
+	} {
+		if got, err := read(t, content); got != "a\né" || err != nil {
+			t.Errorf("%q: got %q, %v", content, got, err)
+		}
+	}
+}
+
+func TestAHugeFileIsRefused(t *testing.T) {
+	if _, err := read(t, strings.Repeat("x", 16<<20+1)); err == nil || !strings.Contains(err.Error(), "16 MiB") {
+		t.Errorf("got %v", err)
+	}
+}
