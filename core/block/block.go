@@ -21,6 +21,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/klauspost/compress/zstd"
 
@@ -30,7 +31,7 @@ import (
 
 const version = 1
 
-// MaxBytes bounds a block's columns once decompressed.
+// MaxBytes bounds the memory that a block's columns take once decoded.
 const MaxBytes = 16 << 20
 
 // Column flags.
@@ -43,6 +44,8 @@ const (
 
 // ErrMalformed is wrapped by every error about a block's content.
 var ErrMalformed = errors.New("malformed block")
+
+var errTooLarge = fmt.Errorf("%w: over %d MiB once decoded", ErrMalformed, MaxBytes>>20)
 
 // Block is an encoded batch.
 type Block struct {
@@ -76,13 +79,23 @@ func Pack(b *event.Batch) Block { return encode(b, false) }
 // Compress encodes for the disk or the wire.
 func Compress(b *event.Batch) Block { return encode(b, true) }
 
+// encoder holds the buffers that one block is put together in.
+type encoder struct {
+	body, payload, squeezed []byte
+	words                   []uint64
+}
+
+var encoders = sync.Pool{New: func() any { return new(encoder) }}
+
 func encode(b *event.Batch, compress bool) Block {
+	e := encoders.Get().(*encoder)
+	defer encoders.Put(e)
 	var (
-		fields, payload, squeezed []byte
-		types                     []event.Value
-		count                     uint64
+		fields []byte
+		types  []event.Value
+		count  uint64
 	)
-	body := binary.AppendUvarint(make([]byte, 0, 2*b.Len()*len(b.Columns())), uint64(b.Len()))
+	e.body = binary.AppendUvarint(e.body[:0], uint64(b.Len()))
 	for _, c := range b.Columns() {
 		if c = tidy(c); c == nil {
 			continue
@@ -92,22 +105,21 @@ func encode(b *event.Batch, compress bool) Block {
 		if holdsTypes(c.Name, c.Kind) {
 			types = c.Dict
 		}
-		var flags byte
-		payload, flags = appendColumn(payload[:0], c)
-		stored := payload
-		if compress && len(payload) > 64 {
-			if squeezed = compressor.EncodeAll(payload, squeezed[:0]); len(squeezed) < len(payload) {
-				stored, flags = squeezed, flags|compressed
+		flags := e.column(c)
+		stored := e.payload
+		if compress && len(e.payload) > 64 {
+			if e.squeezed = compressor.EncodeAll(e.payload, e.squeezed[:0]); len(e.squeezed) < len(e.payload) {
+				stored, flags = e.squeezed, flags|compressed
 			}
 		}
-		body = appendBytes(append(body, flags), stored)
+		e.body = appendBytes(append(e.body, flags), stored)
 	}
 	template := append(binary.AppendUvarint([]byte{version}, count), fields...)
 	template = binary.AppendUvarint(template, uint64(len(types)))
 	for _, t := range types {
 		template = appendBytes(template, t.Text())
 	}
-	return Block{Template: template, Body: slices.Clone(body)} // stores keep it, so shed the spare capacity
+	return Block{Template: template, Body: slices.Clone(e.body)}
 }
 
 func holdsTypes(name string, kind event.Kind) bool {
@@ -135,14 +147,18 @@ func (b Block) Decode(want func(name string) bool) (*event.Batch, error) {
 			}
 			payload = scratch
 		}
-		if budget -= len(payload); budget < 0 {
-			return nil, fmt.Errorf("%w: over %d bytes once decompressed", ErrMalformed, MaxBytes)
+		if len(payload) > budget {
+			return nil, errTooLarge
 		}
 		if holdsTypes(c.Name, c.Kind) {
 			c.Dict = types
 		}
 		if err := readColumn(c, payload, flags, rows); err != nil {
 			return nil, fmt.Errorf("%s: %w", c.Name, err)
+		}
+		// A constant column is nine bytes here and 32 KiB in memory.
+		if budget -= columnBytes(c); budget < 0 {
+			return nil, errTooLarge
 		}
 	}
 	if err := r.end(); err != nil {

@@ -32,8 +32,9 @@ func tidy(c *event.Column) *event.Column {
 	return out
 }
 
-func appendColumn(out []byte, c *event.Column) (_ []byte, flags byte) {
-	absent := c.Absent
+// column leaves the encoded column in e.payload.
+func (e *encoder) column(c *event.Column) (flags byte) {
+	out, absent := e.payload[:0], c.Absent
 	if slices.Contains(absent, true) {
 		flags |= hasAbsent
 		bitmap := make([]byte, (len(absent)+7)/8)
@@ -52,20 +53,21 @@ func appendColumn(out []byte, c *event.Column) (_ []byte, flags byte) {
 			out = appendValue(out, v)
 		}
 	}
-	out = appendWords(out, c.Words, absent, c.Kind == event.Time)
+	out = e.appendWords(out, c.Words, absent, c.Kind == event.Time)
 	if c.High != nil {
 		flags |= hasHigh
-		out = appendWords(out, c.High, absent, false)
+		out = e.appendWords(out, c.High, absent, false)
 	}
 	if c.Host != nil {
 		flags |= hasHost
-		hosts := make([]uint64, len(c.Host))
+		hosts := e.scratch(len(c.Host))
 		for i, host := range c.Host {
 			hosts[i] = uint64(host)
 		}
-		out = appendWords(out, hosts, absent, false)
+		out = e.appendWords(out, hosts, absent, false)
 	}
-	return out, flags
+	e.payload = out
+	return flags
 }
 
 func readColumn(c *event.Column, payload []byte, flags byte, rows int) error {

@@ -22,18 +22,23 @@ func halve(b *event.Batch, yield func(*event.Batch) bool) bool {
 	return halve(b.Slice(0, b.Len()/2), yield) && halve(b.Slice(b.Len()/2, b.Len()), yield)
 }
 
-// usedBytes bounds the batch's encoded size from above.
+// usedBytes is the memory that b would take if it were encoded and decoded. That
+// is more than its encoded size.
 func usedBytes(b *event.Batch) int {
-	const perValue = 18
 	size := 0
 	for _, c := range b.Columns() {
-		if c = tidy(c); c == nil {
-			continue
+		if c = tidy(c); c != nil {
+			size += columnBytes(c)
 		}
-		size += 8*(len(c.Words)+len(c.High)) + len(c.Host)
-		for _, v := range c.Dict {
-			size += perValue + len(v.Text())
-		}
+	}
+	return size
+}
+
+func columnBytes(c *event.Column) int {
+	const perValue = 40
+	size := 8*(len(c.Words)+len(c.High)) + len(c.Host) + len(c.Absent)
+	for _, v := range c.Dict {
+		size += perValue + len(v.Text())
 	}
 	return size
 }

@@ -19,42 +19,55 @@ const (
 	nanosPerMillis = 1_000_000
 )
 
-func appendWords(out []byte, words []uint64, absent []bool, isTime bool) []byte {
+// scratch returns n words, which the next call overwrites.
+func (e *encoder) scratch(n int) []uint64 {
+	e.words = slices.Grow(e.words[:0], n)[:n]
+	return e.words
+}
+
+// appendWords may be given e.scratch as the words.
+func (e *encoder) appendWords(out []byte, words []uint64, absent []bool, isTime bool) []byte {
 	low, high := extremes(words, absent)
 	base, span := uint64(low), uint64(high-low)
-	if absent != nil {
-		// What stands in an absent row must not be stored: it may be what a policy removed.
-		words = slices.Clone(words)
-		for i, gone := range absent {
-			if gone {
-				words[i] = base
-			}
+	out = binary.BigEndian.AppendUint64(out, base)
+	if span == 0 {
+		return append(out, 0)
+	}
+	distances := e.scratch(len(words))
+	for i, w := range words {
+		distances[i] = w - base
+	}
+	for i, gone := range absent {
+		if gone {
+			distances[i] = 0 // what stands here may be what a policy removed
 		}
 	}
-	out = binary.BigEndian.AppendUint64(out, base)
 	var unit byte
-	if isTime && span > 0 && !slices.ContainsFunc(words, func(w uint64) bool { return (w-base)%nanosPerMillis != 0 }) {
-		millis := make([]uint64, len(words))
-		for i, w := range words {
-			millis[i] = (w - base) / nanosPerMillis
+	if isTime && !slices.ContainsFunc(distances, func(d uint64) bool { return d%nanosPerMillis != 0 }) {
+		for i := range distances {
+			distances[i] /= nanosPerMillis
 		}
-		words, base, span, unit = millis, 0, span/nanosPerMillis, inMillis
+		span, unit = span/nanosPerMillis, inMillis
 	}
 	width := (bits.Len64(span) + 7) / 8
 	out = slices.Grow(append(out, byte(width)|unit), width*len(words))
 	for p := range uint(width) {
-		plane := out[len(out):][:len(words)]
+		plane := out[len(out):][:len(distances)]
 		shift := 8 * p & 63
-		for i, w := range words {
-			plane[i] = byte((w - base) >> shift)
+		for i, d := range distances {
+			plane[i] = byte(d >> shift)
 		}
-		out = out[:len(out)+len(words)]
+		out = out[:len(out)+len(distances)]
 	}
 	return out
 }
 
 // extremes returns the least and the greatest word that is present, as signed numbers.
 func extremes(words []uint64, absent []bool) (low, high int64) {
+	// Many columns are constant, and comparing memory is far quicker than this loop.
+	if n := len(words); n > 0 && sameMemory(words[1:], words[:n-1]) {
+		return int64(words[0]), int64(words[0])
+	}
 	low, high = math.MaxInt64, math.MinInt64
 	for i, w := range words {
 		if absent == nil || !absent[i] {
@@ -62,6 +75,18 @@ func extremes(words []uint64, absent []bool) (low, high int64) {
 		}
 	}
 	return low, high
+}
+
+// sameMemory is slices.Equal in runs of an array's length, which the compiler
+// turns into vector instructions.
+func sameMemory(a, b []uint64) bool {
+	const run = 128
+	for ; len(a) >= run; a, b = a[run:], b[run:] {
+		if *(*[run]uint64)(a) != *(*[run]uint64)(b) {
+			return false
+		}
+	}
+	return slices.Equal(a, b)
 }
 
 func (r *reader) words(n int) []uint64 {
