@@ -3,10 +3,15 @@ package query
 import (
 	"iter"
 	"slices"
+	"strings"
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/vocab"
 )
+
+// maxCarried bounds the attributes that get a default operator. With a
+// pseudonym marker for each, and the keys, a row still fits event.MaxColumns.
+const maxCarried = 200
 
 // Aggregator merges events into one row for each distinct key. Past the limit
 // on groups or memory, events with new keys share one row marked overflow, so
@@ -17,8 +22,8 @@ import (
 type Aggregator struct {
 	q        *Query
 	table    *groupTable
-	counts   []int64
-	flags    []groupFlags
+	counts   paged[uint64]
+	flags    paged[groupFlags]
 	columns  []*aggregateColumn
 	defaults map[string]bool // attributes already considered for a default operator
 
@@ -26,8 +31,7 @@ type Aggregator struct {
 	overflow int32   // the open overflow group, or -1
 	complete []int32 // groups that Completed has yet to hand out
 
-	keys   []uint64 // scratch: a batch's keys
-	groups []int32  // scratch: a batch's groups
+	groups []int32 // scratch: the group of each row in hand
 }
 
 type groupFlags uint8
@@ -44,7 +48,7 @@ type aggregateColumn struct {
 
 // NewAggregator returns an empty aggregator for the query's keys and operators.
 func (q *Query) NewAggregator() *Aggregator {
-	a := &Aggregator{q: q, table: newGroupTable(q.keys), defaults: map[string]bool{}, overflow: -1}
+	a := &Aggregator{q: q, table: newGroupTable(len(q.keys)), defaults: map[string]bool{}, overflow: -1}
 	for _, op := range q.operators {
 		a.columns = append(a.columns, &aggregateColumn{op.attribute, op.as, op.reducer()})
 	}
@@ -54,7 +58,8 @@ func (q *Query) NewAggregator() *Aggregator {
 // Empty reports whether no group is open.
 func (a *Aggregator) Empty() bool { return a.open == 0 && a.overflow < 0 }
 
-// Add takes the rows of a complete batch. It does not filter them: see Query.Match.
+// Add takes the rows of a complete batch in which built-in attributes have their
+// own kinds: see vocab.Normalize. It does not filter them: see Query.Match.
 func (a *Aggregator) Add(b *event.Batch) {
 	if b.Len() == 0 {
 		return
@@ -64,26 +69,13 @@ func (a *Aggregator) Add(b *event.Batch) {
 	for _, c := range b.Columns() {
 		a.consider(c.Name, full)
 	}
-	full = full || a.open >= a.q.spec.Groups
-
-	width := a.table.width
-	a.keys, a.groups = extend(a.keys, b.Len()*width), extend(a.groups, b.Len())
-	clear(a.keys[:b.Len()*width])
+	keys := make([]*event.Column, len(a.q.keys))
 	for k, key := range a.q.keys {
-		a.table.layOut(a.keys, k, key.column(b), full)
+		keys[k] = key.column(b)
 	}
-	in := &rows{
-		groups: a.groups[:b.Len()], counts: b.Column(event.AttrCount).Words,
-		times: b.Column(event.AttrTime).Words, ends: b.Column(event.AttrTimeEnd).Words,
-	}
-	overflows := b.Column(event.AttrOverflow)
-	for i := range in.groups {
-		spilt := overflows.Has(i) && overflows.Words[i] != 0
-		in.groups[i] = a.place(a.keys[i*width:][:width], int64(in.counts[i]), spilt, full)
-	}
-
+	in := &rows{counts: b.Column(event.AttrCount).Words, times: b.Column(event.AttrTime).Words, ends: b.Column(event.AttrTimeEnd).Words}
+	in.groups = a.place(keys, in.counts, b.Column(event.AttrOverflow), full)
 	for _, column := range a.columns {
-		column.grow(len(a.counts))
 		if c := b.Column(column.attribute); c != nil {
 			column.add(in, c)
 		}
@@ -105,67 +97,81 @@ func withTimeEnd(b *event.Batch) *event.Batch {
 	return b.With(filled)
 }
 
-// consider gives an attribute its default operator when it is first seen. An
-// aggregate that is full, or as wide as an event may be, takes on only counters.
+// consider gives an attribute its default operator when it is first seen.
 func (a *Aggregator) consider(name string, full bool) {
 	if a.defaults[name] {
 		return
 	}
 	a.defaults[name] = true
-	attribute, _ := vocab.Lookup(name)
-	room := !full && len(a.columns) < event.MaxAttributes
-	if a.q.takesDefault(name) && (room || attribute.Counter || slices.Contains(event.Envelope, name)) {
+	if a.q.takesDefault(name) && (!full && len(a.columns) < maxCarried || a.essential(name)) {
 		a.columns = append(a.columns, &aggregateColumn{name, name, defaultReducer(name)})
 	}
 }
 
-// place counts a row into the open group for its key. A row that was spilt at
-// an earlier stage has lost its key, and stays in the overflow.
-func (a *Aggregator) place(key []uint64, count int64, spilt, full bool) int32 {
-	slot := a.table.slot(key)
-	group := *slot - 1
-	keyless := len(key) == 0
-	if spilt = spilt && !keyless; spilt || !a.takes(group, count) {
-		switch {
-		case keyless || !spilt && !full && a.open < a.q.spec.Groups:
-			group = a.newGroup(key, slot, 0)
-			a.open++
-		case a.takes(a.overflow, count):
-			group = a.overflow
-		default:
-			group = a.newGroup(nil, nil, isOverflow)
-			a.overflow = group
-		}
+// essential reports whether the aggregate must take on the attribute even when
+// it has no room: totals stay right, and a pseudonym never loses its mark.
+func (a *Aggregator) essential(name string) bool {
+	if base, isMarker := strings.CutSuffix(name, vocab.Anonymized); isMarker {
+		return !strings.HasSuffix(base, vocab.Anonymized) &&
+			(a.q.hasKey(base) || slices.ContainsFunc(a.columns, func(c *aggregateColumn) bool { return c.attribute == base }))
 	}
-	a.counts[group] = event.AddCounts(a.counts[group], count)
-	if limit := a.q.spec.Max; limit > 0 && a.counts[group] >= limit {
-		a.finish(group)
-	}
-	return group
+	attribute, _ := vocab.Lookup(name)
+	return attribute.Counter || slices.Contains(event.Envelope, name)
 }
 
-// takes reports whether the group is open and has room for count more events.
-// One that has not is finished.
+// place counts each row into the open group for its key, and returns those
+// groups. A row that overflowed at an earlier stage has lost its key, and stays
+// in the overflow.
+func (a *Aggregator) place(keys []*event.Column, counts []uint64, overflowed *event.Column, full bool) []int32 {
+	limit, keyless := a.q.spec.Groups, len(keys) == 0
+	full = full || a.open >= limit
+	a.table.load(keys, len(counts), full)
+	a.counts.grow(int(a.table.count) + len(counts))
+	a.flags.grow(int(a.table.count) + len(counts))
+
+	a.groups = resize(a.groups, len(counts))
+	for i, word := range counts {
+		count := int64(word)
+		slot, group := a.table.find(i)
+		switch spilt := !keyless && overflowed.Has(i) && overflowed.Words[i] != 0; {
+		case !spilt && group >= 0 && (a.q.spec.Max == 0 || a.takes(group, count)):
+		case keyless || !spilt && !full && a.open < limit:
+			group = a.table.add(i, slot)
+			a.open++
+		case a.overflow >= 0 && (a.q.spec.Max == 0 || a.takes(a.overflow, count)):
+			group = a.overflow
+		default:
+			group = a.table.addKeyless()
+			a.overflow, *a.flags.at(group) = group, isOverflow
+		}
+		total := a.counts.at(group)
+		*total = uint64(event.AddCounts(int64(*total), count))
+		if a.q.spec.Max > 0 && int64(*total) >= a.q.spec.Max {
+			a.finish(group)
+		}
+		a.groups[i] = group
+	}
+	for _, column := range a.columns {
+		column.grow(int(a.table.count))
+	}
+	return a.groups
+}
+
+// takes reports whether the group is open and can take count more events within
+// Spec.Max. One that cannot is finished.
 func (a *Aggregator) takes(group int32, count int64) bool {
-	if group < 0 || a.flags[group]&isComplete != 0 {
+	if *a.flags.at(group)&isComplete != 0 {
 		return false
 	}
-	if limit := a.q.spec.Max; limit > 0 && count > limit-a.counts[group] {
+	if count > a.q.spec.Max-int64(*a.counts.at(group)) {
 		a.finish(group)
 		return false
 	}
 	return true
 }
 
-func (a *Aggregator) newGroup(key []uint64, slot *int32, flags groupFlags) int32 {
-	group := a.table.add(key, slot)
-	a.counts, a.flags = extend(a.counts, int(group)+1), extend(a.flags, int(group)+1)
-	a.flags[group] = flags
-	return group
-}
-
 func (a *Aggregator) finish(group int32) {
-	a.flags[group] |= isComplete
+	*a.flags.at(group) |= isComplete
 	a.complete = append(a.complete, group)
 	if group == a.overflow {
 		a.overflow = -1
@@ -175,7 +181,7 @@ func (a *Aggregator) finish(group int32) {
 }
 
 func (a *Aggregator) size() int {
-	size := a.table.size() + 9*cap(a.counts)
+	size := a.table.size() + a.counts.size() + a.flags.size()
 	for _, column := range a.columns {
 		size += column.size()
 	}
@@ -185,36 +191,41 @@ func (a *Aggregator) size() int {
 // Merge folds in the open groups of another aggregator of the same query, as if
 // its events had been added after this one's.
 func (a *Aggregator) Merge(other *Aggregator) {
-	full := a.size() > maxMemory
 	for _, column := range other.columns[len(a.q.operators):] {
-		a.consider(column.attribute, full)
+		a.consider(column.attribute, a.size() > maxMemory)
 	}
-	sources := make([]reducer, len(a.columns))
-	for i, column := range a.columns {
-		if j := slices.IndexFunc(other.columns, func(o *aggregateColumn) bool { return o.as == column.as }); j >= 0 {
-			sources[i] = other.columns[j].reducer
-		}
-	}
-	key := make([]uint64, a.table.width)
 	for from := range other.openGroups() {
-		clear(key)
-		for k := range a.q.keys {
-			a.table.put(key, k, other.table.value(from, k), full)
-		}
-		group := a.place(key, other.counts[from], other.flags[from]&isOverflow != 0, full)
-		for i, column := range a.columns {
-			if column.grow(len(a.counts)); sources[i] != nil {
-				column.merge(group, sources[i], from)
+		to := a.place(other.keyColumns(from), other.counts.gather(from), other.overflowColumn(from), a.size() > maxMemory)
+		for _, column := range a.columns {
+			if source := other.column(column.as); source != nil {
+				column.merge(to, source.reducer, from)
 			}
 		}
 	}
 }
 
-func (a *Aggregator) openGroups() iter.Seq[int32] {
-	return func(yield func(int32) bool) {
-		for group, flags := range a.flags {
-			if flags&isComplete == 0 && !yield(int32(group)) {
-				return
+func (a *Aggregator) column(as string) *aggregateColumn {
+	for _, column := range a.columns {
+		if column.as == as {
+			return column
+		}
+	}
+	return nil
+}
+
+// openGroups yields them a batch's worth at a time, in a slice that it reuses.
+func (a *Aggregator) openGroups() iter.Seq[[]int32] {
+	return func(yield func([]int32) bool) {
+		var groups []int32
+		for group := range a.table.count {
+			if *a.flags.at(group)&isComplete == 0 {
+				groups = append(groups, group)
+			}
+			if len(groups) == event.MaxRows || len(groups) > 0 && group == a.table.count-1 {
+				if !yield(groups) {
+					return
+				}
+				groups = groups[:0]
 			}
 		}
 	}
@@ -223,7 +234,7 @@ func (a *Aggregator) openGroups() iter.Seq[int32] {
 // Rows yields the open groups, in the order that their keys first came.
 func (a *Aggregator) Rows() iter.Seq[*event.Batch] {
 	return func(yield func(*event.Batch) bool) {
-		for groups := range slices.Chunk(slices.Collect(a.openGroups()), event.MaxRows) {
+		for groups := range a.openGroups() {
 			if !yield(a.batch(groups)) {
 				return
 			}
@@ -238,7 +249,7 @@ func (a *Aggregator) Completed() []*event.Batch {
 		batches = append(batches, a.batch(groups))
 	}
 	a.complete = nil
-	if len(a.counts) > 2*a.open+event.MaxRows {
+	if int(a.table.count) > 2*a.open+event.MaxRows {
 		// Most of the table is spent: keep only the open groups.
 		fresh := a.q.NewAggregator()
 		fresh.Merge(a)
@@ -248,40 +259,51 @@ func (a *Aggregator) Completed() []*event.Batch {
 }
 
 func (a *Aggregator) batch(groups []int32) *event.Batch {
-	var columns []*event.Column
-	add := func(name string, value func(group int32) event.Value) {
-		columns = append(columns, event.ColumnOf(name, len(groups), func(i int) event.Value { return value(groups[i]) }))
-	}
-	add(event.AttrCount, func(g int32) event.Value { return event.IntValue(a.counts[g]) })
-	for k, key := range a.q.keys {
-		add(key.name, func(g int32) event.Value {
-			if a.flags[g]&isOverflow != 0 {
-				return a.overflowValue(key.name, g)
-			}
-			return a.table.value(g, k)
-		})
+	counts, overflow := a.counts.gather(groups), a.overflowColumn(groups)
+	columns := []*event.Column{{Name: event.AttrCount, Kind: event.Int, Words: counts}}
+	for _, key := range a.keyColumns(groups) {
+		// Keys are undefined in the overflow row, except the type, time and
+		// label, which no event can be without.
+		if column := a.column(key.Name); column != nil && overflow != nil {
+			key = eitherOf(key, column.results(key.Name, groups, counts))
+		}
+		columns = append(columns, key)
 	}
 	for _, column := range a.columns {
 		if !a.q.hasKey(column.as) {
-			add(column.as, func(g int32) event.Value { return column.result(g, a.counts[g]) })
+			columns = append(columns, column.results(column.as, groups, counts))
 		}
 	}
-	add(event.AttrOverflow, func(g int32) event.Value {
-		if a.flags[g]&isOverflow == 0 {
-			return event.Value{}
-		}
-		return event.BoolValue(true)
-	})
-	return event.NewBatch(len(groups), columns...).Ordered()
+	return event.NewBatch(len(groups), append(columns, overflow)...).Ordered()
 }
 
-// overflowValue stands in for a key in the overflow row. Keys are undefined
-// there, except the type, time and label, which no event can be without.
-func (a *Aggregator) overflowValue(name string, group int32) event.Value {
-	for _, column := range a.columns {
-		if column.as == name {
-			return column.result(group, a.counts[group])
+func eitherOf(first, otherwise *event.Column) *event.Column {
+	return event.ColumnOf(first.Name, len(first.Words), func(i int) event.Value {
+		if v := first.Value(i); v.Defined() {
+			return v
 		}
+		return otherwise.Value(i)
+	})
+}
+
+func (a *Aggregator) keyColumns(groups []int32) []*event.Column {
+	columns := make([]*event.Column, len(a.q.keys))
+	for k, key := range a.q.keys {
+		columns[k] = a.table.parts[k].column(key.name, groups)
 	}
-	return event.Value{}
+	return columns
+}
+
+// overflowColumn marks the overflow groups, and is nil if there are none.
+func (a *Aggregator) overflowColumn(groups []int32) *event.Column {
+	overflows := func(group int32) bool { return *a.flags.at(group)&isOverflow != 0 }
+	if !slices.ContainsFunc(groups, overflows) {
+		return nil
+	}
+	return event.ColumnOf(event.AttrOverflow, len(groups), func(i int) event.Value {
+		if overflows(groups[i]) {
+			return event.BoolValue(true)
+		}
+		return event.Value{}
+	})
 }

@@ -1,7 +1,7 @@
 package query
 
 import (
-	"unsafe"
+	"math/bits"
 
 	"example.org/disco/core/event"
 )
@@ -14,8 +14,8 @@ type fold[S any] struct {
 	finish  func(s *S, count int64) event.Value
 	holds   func(s *S) int // bytes behind the state's pointers; may be nil
 
-	states []S
-	held   int
+	paged[S]
+	held int
 }
 
 // sample is a defined value with the row that it stands in.
@@ -24,17 +24,12 @@ type sample struct {
 	count, time, end int64
 }
 
-func (f *fold[S]) grow(n int) { f.states = extend(f.states, n) }
-
-func (f *fold[S]) size() int {
-	var state S
-	return f.held + cap(f.states)*int(unsafe.Sizeof(state))
-}
+func (f *fold[S]) size() int { return f.paged.size() + f.held }
 
 func (f *fold[S]) add(in *rows, c *event.Column) {
 	for i, g := range in.groups {
 		if c.Has(i) {
-			s := &f.states[g]
+			s := f.at(g)
 			f.account(s, -1)
 			f.include(s, sample{c.Value(i), int64(in.counts[i]), int64(in.times[i]), int64(in.ends[i])})
 			f.account(s, +1)
@@ -42,11 +37,13 @@ func (f *fold[S]) add(in *rows, c *event.Column) {
 	}
 }
 
-func (f *fold[S]) merge(group int32, other reducer, from int32) {
-	s := &f.states[group]
-	f.account(s, -1)
-	f.combine(s, &other.(*fold[S]).states[from])
-	f.account(s, +1)
+func (f *fold[S]) merge(to []int32, other reducer, from []int32) {
+	for i, g := range to {
+		s := f.at(g)
+		f.account(s, -1)
+		f.combine(s, other.(*fold[S]).at(from[i]))
+		f.account(s, +1)
+	}
 }
 
 func (f *fold[S]) account(s *S, sign int) {
@@ -55,38 +52,48 @@ func (f *fold[S]) account(s *S, sign int) {
 	}
 }
 
-func (f *fold[S]) result(group int32, count int64) event.Value {
-	return f.finish(&f.states[group], count)
+func (f *fold[S]) results(name string, groups []int32, counts []uint64) *event.Column {
+	return event.ColumnOf(name, len(groups), func(i int) event.Value { return f.finish(f.at(groups[i]), int64(counts[i])) })
 }
 
-// total adds integers exactly, apart from fractions.
+// total adds integers in 128 bits, so that their order cannot matter, and
+// fractions apart from them.
 type total struct {
-	whole    int64
+	high     int64
+	low      uint64
 	fraction float64
 	count    int64
 }
 
 func (t *total) combine(o *total) {
-	t.whole, t.fraction, t.count = event.AddCounts(t.whole, o.whole), t.fraction+o.fraction, event.AddCounts(t.count, o.count)
+	low, carry := bits.Add64(t.low, o.low, 0)
+	*t = total{t.high + o.high + int64(carry), low, t.fraction + o.fraction, event.AddCounts(t.count, o.count)}
 }
 
 func (t *total) include(v sample) {
 	switch v.Kind() {
 	case event.Int:
-		t.combine(&total{whole: v.Int(), count: v.count})
+		t.combine(&total{high: v.Int() >> 63, low: uint64(v.Int()), count: v.count})
 	case event.Float:
 		t.combine(&total{fraction: v.Float(), count: v.count})
 	}
+}
+
+// carries is how many times 2⁶⁴ the integers add up to, beyond int64(t.low).
+func (t *total) carries() int64 { return t.high - int64(t.low)>>63 }
+
+func (t *total) float() float64 {
+	return float64(t.carries())*(1<<64) + float64(int64(t.low)) + t.fraction
 }
 
 func (t *total) sum(int64) event.Value {
 	switch {
 	case t.count == 0:
 		return event.Value{}
-	case t.fraction == 0:
-		return event.IntValue(t.whole)
+	case t.fraction == 0 && t.carries() == 0:
+		return event.IntValue(int64(t.low))
 	}
-	return event.FloatValue(float64(t.whole) + t.fraction)
+	return event.FloatValue(t.float())
 }
 
 func sumFold() reducer {
@@ -105,7 +112,7 @@ func meanFold(counter bool) reducer {
 		},
 		combine: (*total).combine,
 		finish: func(t *total, _ int64) event.Value {
-			return event.FloatValue((float64(t.whole) + t.fraction) / float64(t.count)) // 0/0 is undefined
+			return event.FloatValue(t.float() / float64(t.count)) // 0/0 is undefined
 		},
 	}
 }

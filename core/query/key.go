@@ -99,7 +99,19 @@ func (k key) column(b *event.Batch) *event.Column {
 	case k.mask != nil:
 		return c.Masked(*k.mask)
 	case k.bucket > 0:
-		return c.Map(func(v event.Value) event.Value { return event.TimeValue(v.Int() - v.Int()%int64(k.bucket)) })
+		starts := &event.Column{Name: c.Name, Kind: event.Time, Words: make([]uint64, len(c.Words)), Absent: c.Absent}
+		for i, word := range c.Words {
+			starts.Words[i] = uint64(roundDown(int64(word), int64(k.bucket)))
+		}
+		return starts
 	}
 	return c
+}
+
+func roundDown(n, multiple int64) int64 {
+	rest := n % multiple
+	if rest < 0 {
+		rest += multiple
+	}
+	return event.AddCounts(n, -rest)
 }

@@ -10,8 +10,6 @@ import (
 	"example.org/disco/core/vocab"
 )
 
-var protocolNumbers = map[string]int64{"icmp": 1, "igmp": 2, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "ah": 51, "icmpv6": 58, "sctp": 132}
-
 // literal reads a value to compare the attribute with. Where the attribute has
 // no fixed kind it returns each reading, the likeliest first: a bare 42 matches
 // the number and the text.
@@ -20,7 +18,7 @@ func (p *parser) literal(name string) ([]event.Value, error) {
 	if !t.isValue() {
 		return nil, expected("a value", t)
 	}
-	if n, ok := protocolNumbers[strings.ToLower(t.text)]; ok && name == "protocol" {
+	if n, ok := vocab.ProtocolNumber(t.text); ok && name == "protocol" {
 		return []event.Value{event.IntValue(n)}, nil
 	}
 	a, _ := vocab.Lookup(name)
@@ -36,13 +34,27 @@ func (p *parser) literal(name string) ([]event.Value, error) {
 	switch text := event.TextValue(t.text); {
 	case err != nil:
 		return nil, t.fault(err)
-	case a.Kind != event.Undefined || v == text:
+	case a.Kind != event.Undefined:
 		return []event.Value{v}, nil
+	case v == text:
+		if instant, err := event.ParseValue(t.text, event.Time); err == nil {
+			return []event.Value{text, instant}, nil
+		}
+		return []event.Value{text}, nil
 	case t.quoted && v.Kind() != event.Address:
 		return []event.Value{text}, nil
 	default:
 		return []event.Value{v, text}, nil
 	}
+}
+
+// bounds returns the readings of a literal that can end a range. The text of a
+// number or an address cannot: by the alphabet, 100 is less than 20.
+func bounds(readings []event.Value) []event.Value {
+	if readings[0].Kind() == event.Text {
+		return readings
+	}
+	return readings[:1]
 }
 
 // points turns values into spans. With inside, a prefix stands for all that it holds.

@@ -109,7 +109,8 @@ func (q *Query) addOperator(op operator) error {
 	if op.as = op.attribute; taken || op.attribute == event.AttrOverflow || q.spec.NamedOnly && changesKind {
 		op.as += "." + op.name
 	}
-	if q.yields(op.as) {
+	repeats := func(old operator) bool { return old.attribute == op.attribute && old.name == op.name }
+	if q.yields(op.as) || slices.ContainsFunc(q.operators, repeats) {
 		return fmt.Errorf("%s=%s is there twice", op.attribute, op.name)
 	}
 	q.operators = append(q.operators, op)
@@ -144,9 +145,9 @@ func defaultReducer(name string) reducer {
 	op := operator{attribute: name, name: opSame}
 	switch {
 	case name == event.AttrType:
-		return &labels{join: vocab.CommonAncestor}
+		return newLabels(vocab.CommonAncestor)
 	case name == event.AttrTLP:
-		return &labels{join: event.StricterTLP}
+		return newLabels(event.StricterTLP)
 	case name == event.AttrTime:
 		op.name = opMin
 	case name == event.AttrTimeEnd:

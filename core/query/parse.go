@@ -2,6 +2,7 @@ package query
 
 import (
 	"fmt"
+	"slices"
 
 	"example.org/disco/core/event"
 )
@@ -101,9 +102,10 @@ func (p *parser) and() (condition, error) {
 }
 
 func (p *parser) unary() (condition, error) {
-	if p.depth++; p.depth > maxFilterDepth {
+	if p.depth > maxFilterDepth {
 		return nil, p.peek().fault(tooMany("levels of nesting", maxFilterDepth))
 	}
+	p.depth++
 	defer func() { p.depth-- }()
 	switch {
 	case p.accept("not"):
@@ -136,13 +138,15 @@ func (p *parser) name() (string, error) {
 	if !t.isValue() {
 		return "", expected("an attribute", t)
 	}
-	if members := p.vocab.Expand(t.text); members[0] != t.text {
+	if members := p.vocab.Expand(t.text); len(members) > 1 || members[0] != t.text {
 		return "", t.fault(fmt.Errorf("%s is a compound; filter on one of %v", t.text, members))
 	}
 	if err := p.attribute(t.text); err != nil {
 		return "", t.fault(err)
 	}
-	p.reads = append(p.reads, t.text)
+	if !slices.Contains(p.reads, t.text) {
+		p.reads = append(p.reads, t.text)
+	}
 	return t.text, nil
 }
 
@@ -173,41 +177,51 @@ func (p *parser) compare(name, op string) (condition, error) {
 	}
 	switch op {
 	case "=", "==":
-		return &within{name, points(values, false)}, nil
+		return newWithin(name, points(values, false)), nil
 	case "!=":
-		return all{defined(name), negation{&within{name, points(values, false)}}}, nil
-	case "<", "<=":
-		return &within{name, ranked(name, span{high: values[0], openHigh: op == "<"})}, nil
+		return all{defined(name), negation{newWithin(name, points(values, false))}}, nil
 	}
-	return &within{name, ranked(name, span{low: values[0], openLow: op == ">"})}, nil
+	var spans []span
+	for _, v := range bounds(values) {
+		s := span{low: v, openLow: op == ">"}
+		if op[0] == '<' {
+			s = span{high: v, openHigh: op == "<"}
+		}
+		spans = append(spans, ranked(name, s)...)
+	}
+	return newWithin(name, spans), nil
 }
 
 func (p *parser) in(name string) (condition, error) {
 	item := func() ([]span, error) { return p.item(name) }
 	if !p.accept("(") {
 		spans, err := item()
-		return &within{name, spans}, err
+		return newWithin(name, spans), err
 	}
 	items, err := sequence(p, ",", item)
-	w := &within{attribute: name}
-	for _, spans := range items {
-		w.spans = append(w.spans, spans...)
-	}
-	return w, p.closing(err)
+	return newWithin(name, slices.Concat(items...)), p.closing(err)
 }
 
 func (p *parser) item(name string) ([]span, error) {
 	start := p.peek()
-	low, err := p.literal(name)
+	lows, err := p.literal(name)
 	if err != nil || !p.accept("..") {
-		return points(low, true), err
+		return points(lows, true), err
 	}
-	high, err := p.literal(name)
+	highs, err := p.literal(name)
 	if err != nil {
 		return nil, err
 	}
-	if name != event.AttrTLP && !ordered(low[0], high[0], false) {
-		return nil, start.fault(fmt.Errorf("nothing lies in the range %q..%q", low[0], high[0]))
+	var spans []span
+	for _, low := range bounds(lows) {
+		for _, high := range bounds(highs) {
+			if name == event.AttrTLP || ordered(low, high, false) {
+				spans = append(spans, ranked(name, span{low: low, high: high})...)
+			}
+		}
 	}
-	return ranked(name, span{low: low[0], high: high[0]}), nil
+	if len(spans) == 0 {
+		return nil, start.fault(fmt.Errorf("nothing lies in the range %.40q..%.40q", lows[0], highs[0]))
+	}
+	return spans, nil
 }

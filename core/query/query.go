@@ -105,9 +105,13 @@ func Compile(spec Spec, v *vocab.Vocabulary) (*Query, error) {
 			return nil, &Error{step.part, err}
 		}
 	}
-	for part, n := range map[string]int64{"limit": int64(spec.Limit), "max": spec.Max, "every": int64(spec.Every), "groups": int64(spec.Groups)} {
-		if n < 0 {
-			return nil, &Error{part, errors.New("cannot be negative")}
+	amounts := []struct {
+		part string
+		n    int64
+	}{{"limit", int64(spec.Limit)}, {"max", spec.Max}, {"every", int64(spec.Every)}, {"groups", int64(spec.Groups)}}
+	for _, amount := range amounts {
+		if amount.n < 0 {
+			return nil, &Error{amount.part, errors.New("cannot be negative")}
 		}
 	}
 	if !spec.Since.IsZero() && !spec.Until.IsZero() && spec.Until.Before(spec.Since) {
@@ -133,7 +137,7 @@ func (c *compiler) where(q *Query) (err error) {
 	}
 	if since, until := q.spec.Since, q.spec.Until; !since.IsZero() || !until.IsZero() {
 		during := span{low: timeBound(since), high: timeBound(until), openHigh: true}
-		q.filter.root = append(q.filter.root, &within{event.AttrTime, []span{during}})
+		q.filter.root = append(q.filter.root, newWithin(event.AttrTime, []span{during}))
 	}
 	return nil
 }
@@ -144,8 +148,8 @@ func timeBound(t time.Time) event.Value {
 		return event.Value{}
 	case t.After(time.Unix(0, math.MaxInt64)):
 		return event.TimeValue(math.MaxInt64)
-	case t.Before(time.Unix(0, 0)):
-		return event.TimeValue(0)
+	case t.Before(time.Unix(0, math.MinInt64)):
+		return event.TimeValue(math.MinInt64)
 	}
 	return event.TimeValue(t.UnixNano())
 }

@@ -1,7 +1,7 @@
 package query
 
 import (
-	"slices"
+	"math"
 
 	"example.org/disco/core/event"
 )
@@ -15,10 +15,10 @@ type reducer interface {
 	// grow makes room for n groups.
 	grow(n int)
 	add(rows *rows, c *event.Column)
-	// merge folds in a group of a reducer of the same type, whose events came later.
-	merge(group int32, other reducer, from int32)
-	// result is given the number of base events in the group.
-	result(group int32, count int64) event.Value
+	// merge folds groups of a reducer of the same type, whose events came later, into its own.
+	merge(to []int32, other reducer, from []int32)
+	// results is given the number of base events in each group.
+	results(name string, groups []int32, counts []uint64) *event.Column
 	// size estimates the bytes held.
 	size() int
 }
@@ -29,53 +29,73 @@ type rows struct {
 	counts, times, ends []uint64
 }
 
-// integers is sum, min, max or bitwise or.
-type integers struct {
-	op     string
-	kind   event.Kind
-	values []int64
-	seen   []bool
+// sparse returns a column of n rows whose words come from word, where it has one.
+func sparse(name string, kind event.Kind, n int, word func(i int) (uint64, bool)) *event.Column {
+	c, missing := &event.Column{Name: name, Kind: kind, Words: make([]uint64, n)}, 0
+	for i := range c.Words {
+		w, ok := word(i)
+		if ok {
+			c.Words[i] = w
+			continue
+		}
+		if missing++; c.Absent == nil {
+			c.Absent = make([]bool, n)
+		}
+		c.Absent[i] = true
+	}
+	if missing == n {
+		c.Kind = event.Undefined
+	}
+	return c
 }
 
-func (r *integers) grow(n int) { r.values, r.seen = extend(r.values, n), extend(r.seen, n) }
-func (r *integers) size() int  { return 9 * cap(r.values) }
+// integers is sum, min, max or bitwise or, on a built-in attribute.
+type integers struct {
+	op   string
+	kind event.Kind
+	// A state is the value's distance from math.MinInt64, so that zero can mean
+	// "none yet". That one value itself counts as the next above it.
+	paged[uint64]
+}
+
+const signBit = 1 << 63
 
 func (r *integers) add(in *rows, c *event.Column) {
 	switch r.op {
 	case opSum:
-		foldWords(r, in.groups, c, event.AddCounts)
+		r.fold(in.groups, c, event.AddCounts)
 	case opMin:
-		foldWords(r, in.groups, c, func(a, b int64) int64 { return min(a, b) })
+		r.fold(in.groups, c, func(a, b int64) int64 { return min(a, b) })
 	case opMax:
-		foldWords(r, in.groups, c, func(a, b int64) int64 { return max(a, b) })
+		r.fold(in.groups, c, func(a, b int64) int64 { return max(a, b) })
 	default:
-		foldWords(r, in.groups, c, func(a, b int64) int64 { return a | b })
+		r.fold(in.groups, c, func(a, b int64) int64 { return a | b })
 	}
 }
 
-func foldWords(r *integers, groups []int32, c *event.Column, join func(a, b int64) int64) {
+func (r *integers) fold(groups []int32, c *event.Column, join func(a, b int64) int64) {
+	words, absent := c.Words[:len(groups)], c.Absent
 	for i, g := range groups {
-		switch {
-		case !c.Has(i):
-		case r.seen[g]:
-			r.values[g] = join(r.values[g], int64(c.Words[i]))
-		default:
-			r.values[g], r.seen[g] = int64(c.Words[i]), true
+		if absent != nil && absent[i] {
+			continue
 		}
+		state, v := r.at(g), int64(words[i])
+		if *state != 0 {
+			v = join(int64(*state^signBit), v)
+		}
+		*state = uint64(max(v, math.MinInt64+1)) ^ signBit
 	}
 }
 
-func (r *integers) merge(group int32, other reducer, from int32) {
-	if o := other.(*integers); o.seen[from] {
-		r.add(&rows{groups: []int32{group}}, &event.Column{Words: []uint64{uint64(o.values[from])}})
-	}
+func (r *integers) merge(to []int32, other reducer, from []int32) {
+	r.add(&rows{groups: to}, other.results("", from, nil))
 }
 
-func (r *integers) result(group int32, _ int64) event.Value {
-	if !r.seen[group] {
-		return event.Value{}
-	}
-	return integerValue(r.kind, r.values[group])
+func (r *integers) results(name string, groups []int32, _ []uint64) *event.Column {
+	return sparse(name, r.kind, len(groups), func(i int) (uint64, bool) {
+		state := *r.at(groups[i])
+		return state ^ signBit, state != 0
+	})
 }
 
 func integerValue(kind event.Kind, n int64) event.Value {
@@ -88,132 +108,90 @@ func integerValue(kind event.Kind, n int64) event.Value {
 	return event.IntValue(n)
 }
 
-// agreement counts the events that have the first value seen.
+// agreement holds the value that a group's events have had, and counts them.
 type agreement[T comparable] struct {
 	value T
-	count int64
+	count int64 // disagreed once two values have been seen
 }
 
+const disagreed = -1
+
 func (a *agreement[T]) add(value T, count int64) {
-	if a.count == 0 {
-		a.value = value
-	}
-	if a.value == value {
+	switch {
+	case count == 0:
+	case a.count == 0:
+		a.value, a.count = value, count
+	case a.count == disagreed || count == disagreed || a.value != value:
+		*a = agreement[T]{count: disagreed}
+	default:
 		a.count = event.AddCounts(a.count, count)
 	}
 }
 
 // sameInteger keeps a value that all of a group's events have.
 type sameInteger struct {
-	kind   event.Kind
-	states []agreement[uint64]
+	kind event.Kind
+	paged[agreement[uint64]]
 }
-
-func (r *sameInteger) grow(n int) { r.states = extend(r.states, n) }
-func (r *sameInteger) size() int  { return 16 * cap(r.states) }
 
 func (r *sameInteger) add(in *rows, c *event.Column) {
 	for i, g := range in.groups {
 		if c.Has(i) {
-			r.states[g].add(c.Words[i], int64(in.counts[i]))
+			r.at(g).add(c.Words[i], int64(in.counts[i]))
 		}
 	}
 }
 
-func (r *sameInteger) merge(group int32, other reducer, from int32) {
-	o := other.(*sameInteger).states[from]
-	r.states[group].add(o.value, o.count)
+func (r *sameInteger) merge(to []int32, other reducer, from []int32) {
+	for i, later := range other.(*sameInteger).gather(from) {
+		r.at(to[i]).add(later.value, later.count)
+	}
 }
 
-func (r *sameInteger) result(group int32, count int64) event.Value {
-	if s := r.states[group]; s.count == count {
-		return integerValue(r.kind, int64(s.value))
-	}
-	return event.Value{}
+func (r *sameInteger) results(name string, groups []int32, counts []uint64) *event.Column {
+	return sparse(name, r.kind, len(groups), func(i int) (uint64, bool) {
+		state := r.at(groups[i])
+		return state.value, state.count == int64(counts[i])
+	})
 }
 
 // covers is the longest prefix that holds all of a group's addresses.
-type covers struct {
-	prefixes []event.IP
-	seen     []bool
+type covers struct{ paged[cover] }
+
+type cover struct {
+	high, low uint64
+	host      uint8
+	seen      bool
 }
 
-func (r *covers) grow(n int) { r.prefixes, r.seen = extend(r.prefixes, n), extend(r.seen, n) }
-func (r *covers) size() int  { return 25 * cap(r.prefixes) }
+func (s *cover) ip() event.IP { return event.IP{High: s.high, Low: s.low, Host: s.host} }
+
+func (s *cover) include(ip event.IP) {
+	if s.seen && ip != s.ip() {
+		ip = ip.Cover(s.ip())
+	}
+	*s = cover{ip.High, ip.Low, ip.Host, true}
+}
 
 func (r *covers) add(in *rows, c *event.Column) {
 	for i, g := range in.groups {
 		if c.Kind == event.Address && c.Has(i) {
-			r.include(g, c.IP(i))
+			r.at(g).include(c.IP(i))
 		} else if v := c.Value(i); v.Kind() == event.Address {
-			r.include(g, v.IP())
+			r.at(g).include(v.IP())
 		}
 	}
 }
 
-func (r *covers) include(group int32, ip event.IP) {
-	if r.seen[group] {
-		ip = ip.Cover(r.prefixes[group])
-	}
-	r.prefixes[group], r.seen[group] = ip, true
+func (r *covers) merge(to []int32, other reducer, from []int32) {
+	r.add(&rows{groups: to}, other.results("", from, nil))
 }
 
-func (r *covers) merge(group int32, other reducer, from int32) {
-	if o := other.(*covers); o.seen[from] {
-		r.include(group, o.prefixes[from])
-	}
-}
-
-func (r *covers) result(group int32, _ int64) event.Value {
-	if !r.seen[group] {
+func (r *covers) results(name string, groups []int32, _ []uint64) *event.Column {
+	return event.ColumnOf(name, len(groups), func(i int) event.Value {
+		if state := r.at(groups[i]); state.seen {
+			return event.IPValue(state.ip())
+		}
 		return event.Value{}
-	}
-	return event.IPValue(r.prefixes[group])
-}
-
-// labels joins an attribute that every row has and that takes few values: the
-// type or the TLP label.
-type labels struct {
-	join   func(a, b string) string
-	names  []string
-	states []uint32 // an index into names plus one, or 0
-}
-
-func (r *labels) grow(n int) { r.states = extend(r.states, n) }
-func (r *labels) size() int  { return 4 * cap(r.states) }
-
-func (r *labels) code(name string) uint32 {
-	i := slices.Index(r.names, name)
-	if i < 0 {
-		i, r.names = len(r.names), append(r.names, name)
-	}
-	return uint32(i + 1)
-}
-
-func (r *labels) add(in *rows, c *event.Column) {
-	codes := make([]uint32, len(c.Dict))
-	for i, g := range in.groups {
-		code := &codes[c.Words[i]]
-		if *code == 0 {
-			*code = r.code(c.Dict[c.Words[i]].Text())
-		}
-		if r.states[g] != *code {
-			r.include(g, *code)
-		}
-	}
-}
-
-func (r *labels) include(group int32, code uint32) {
-	if old := r.states[group]; old != 0 {
-		code = r.code(r.join(r.names[old-1], r.names[code-1]))
-	}
-	r.states[group] = code
-}
-
-func (r *labels) merge(group int32, other reducer, from int32) {
-	r.include(group, r.code(other.result(from, 0).Text()))
-}
-
-func (r *labels) result(group int32, _ int64) event.Value {
-	return event.TextValue(r.names[r.states[group]-1])
+	})
 }

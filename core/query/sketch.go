@@ -2,6 +2,7 @@ package query
 
 import (
 	"cmp"
+	"encoding/binary"
 	"maps"
 	"slices"
 	"strconv"
@@ -26,7 +27,7 @@ func distinctFold() reducer {
 	var scratch []byte
 	return &fold[distinct]{
 		include: func(d *distinct, v sample) {
-			scratch = v.AppendJSON(scratch[:0])
+			scratch = appendIdentity(scratch[:0], v.Value)
 			d.insert(xxhash.Sum64(scratch))
 		},
 		combine: (*distinct).combine,
@@ -43,6 +44,14 @@ func distinctFold() reducer {
 			return min(len(d.hashes), 1)*128 + 20*len(d.hashes)
 		},
 	}
+}
+
+// appendIdentity appends bytes that no other value has.
+func appendIdentity(out []byte, v event.Value) []byte {
+	ip := v.IP() // holds the words of every kind
+	out = append(out, byte(v.Kind()), ip.Host)
+	out = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(out, ip.Low), ip.High)
+	return append(out, v.Text()...)
 }
 
 func (d *distinct) insert(hash uint64) {

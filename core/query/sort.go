@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -41,7 +42,7 @@ type sorter struct {
 
 func (s *sorter) add(b *event.Batch) error {
 	s.hold(b)
-	if s.limit > 0 && s.rows/2 > s.limit+event.MaxRows {
+	if s.limit > 0 && s.rows/2-event.MaxRows > s.limit {
 		var best []*event.Batch
 		_ = s.drain(func(b *event.Batch) error { best = append(best, b); return nil })
 		for _, b := range best {
@@ -58,37 +59,61 @@ func (s *sorter) hold(b *event.Batch) {
 	s.batches, s.rows, s.bytes = append(s.batches, b), s.rows+b.Len(), s.bytes+b.Size()
 }
 
-type rowRef struct{ batch, row int32 }
+// rowRef points to a row. Where the first sort key is an integer or a time in
+// every row, rank is its place in the order, which settles most comparisons.
+type rowRef struct {
+	rank       int64
+	batch, row int32
+}
 
-// drain emits the rows in order and empties the sorter. Ties keep their order,
-// and rows without the attribute come last in either direction.
-func (s *sorter) drain(emit func(*event.Batch) error) error {
-	batches, refs := s.batches, make([]rowRef, 0, s.rows)
-	s.batches, s.rows, s.bytes = nil, 0, 0
-	columns := make([][]*event.Column, len(batches))
-	for n, b := range batches {
+// sorted returns the rows in order. Ties keep their order, and rows without the
+// attribute come last in either direction.
+func (s *sorter) sorted() []rowRef {
+	columns := make([][]*event.Column, len(s.batches))
+	ranked := true
+	for n, b := range s.batches {
 		for _, k := range s.order {
 			columns[n] = append(columns[n], b.Column(k.name))
 		}
+		c := columns[n][0]
+		ranked = ranked && c != nil && c.Absent == nil && (c.Kind == event.Int || c.Kind == event.Time) && c.Kind == columns[0][0].Kind
+	}
+	refs, unsettled := make([]rowRef, 0, s.rows), 0
+	if ranked {
+		unsettled = 1
+	}
+	for n, b := range s.batches {
 		for row := range b.Len() {
-			refs = append(refs, rowRef{int32(n), int32(row)})
+			ref := rowRef{batch: int32(n), row: int32(row)}
+			if ranked {
+				if ref.rank = int64(columns[n][0].Words[row]); s.order[0].descending {
+					ref.rank = ^ref.rank
+				}
+			}
+			refs = append(refs, ref)
 		}
 	}
 	slices.SortFunc(refs, func(a, b rowRef) int {
-		for i, k := range s.order {
-			v, w := columns[a.batch][i].Value(int(a.row)), columns[b.batch][i].Value(int(b.row))
-			if k.descending || !v.Defined() || !w.Defined() {
-				v, w = w, v
-			}
-			if order := v.Compare(w); order != 0 {
-				return order
-			}
+		order := cmp.Compare(a.rank, b.rank)
+		for i := unsettled; order == 0 && i < len(s.order); i++ {
+			order = s.order[i].compare(columns[a.batch][i].Value(int(a.row)), columns[b.batch][i].Value(int(b.row)))
 		}
-		if a.batch != b.batch {
-			return int(a.batch - b.batch)
-		}
-		return int(a.row - b.row)
+		return cmp.Or(order, int(a.batch-b.batch), int(a.row-b.row))
 	})
+	return refs
+}
+
+func (k sortKey) compare(v, w event.Value) int {
+	if k.descending || !v.Defined() || !w.Defined() {
+		return w.Compare(v)
+	}
+	return v.Compare(w)
+}
+
+// drain emits the rows in order and empties the sorter.
+func (s *sorter) drain(emit func(*event.Batch) error) error {
+	batches, refs := s.batches, s.sorted()
+	s.batches, s.rows, s.bytes = nil, 0, 0
 	if s.limit > 0 {
 		refs = refs[:min(s.limit, len(refs))]
 	}
