@@ -19,6 +19,9 @@ type promotion struct {
 // Observe takes events from a live sensor, without waiting for the disk. The
 // sensor vouches for them: they have only built-in names and valid values.
 func (n *Node) Observe(b *event.Batch) {
+	if b.Len() == 0 {
+		return
+	}
 	now := n.now()
 	b = b.Complete(now.UnixNano(), event.DefaultTLP).With(event.Constant(event.AttrOrigin, event.TextValue(n.domain), b.Len()))
 	for _, part := range n.retention.Load().split(b, 0) {

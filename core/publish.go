@@ -61,6 +61,7 @@ func (n *Node) stage(b *event.Batch, from, origin string) *Staged {
 		return s
 	}
 	vocab.Faults(b, refuse)
+	oversized(b, refuse)
 	n.learnNames(b, accepted, refuse)
 	kept := b.Keep(accepted)
 	if s.Accepted, s.Refused = kept.Len(), b.Len()-kept.Len(); s.Accepted == 0 {
@@ -71,6 +72,29 @@ func (n *Node) stage(b *event.Batch, from, origin string) *Staged {
 		s.add(part.Batch, from, now, part.Key)
 	}
 	return s
+}
+
+// maxRowText keeps every stored row far inside block.MaxBytes, past which it
+// could not be read back. An aggregate may be wordier than one event.
+const maxRowText = 4 * event.MaxEventBytes
+
+var errRowText = fmt.Errorf("an event has over %d MiB of text", maxRowText>>20)
+
+func oversized(b *event.Batch, refuse func(row int, err error)) {
+	if b.Size() <= maxRowText {
+		return
+	}
+	text := make([]int, b.Len())
+	for _, c := range b.Columns() {
+		for i := 0; c.Kind.Coded() && i < len(text); i++ {
+			text[i] += len(c.Value(i).Text())
+		}
+	}
+	for row, size := range text {
+		if size > maxRowText {
+			refuse(row, errRowText)
+		}
+	}
 }
 
 func (s *Staged) add(b *event.Batch, from string, now time.Time, lifetime time.Duration) {

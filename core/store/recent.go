@@ -37,11 +37,16 @@ func (r *Recent) SetLimits(age time.Duration, bytes int64) {
 
 // Add stores a batch that arrived now.
 func (r *Recent) Add(b *event.Batch, now time.Time) {
-	item := &Item{Entry{Arrived: now, Summary: block.Summarize(b)}, block.Pack(b)}
+	var items []*Item
+	for piece := range block.Pieces(b) {
+		items = append(items, &Item{Entry{Arrived: now, Summary: block.Summarize(piece)}, block.Pack(piece)})
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.items = append(r.items, item)
-	r.account(item, +1)
+	for _, item := range items {
+		r.items = append(r.items, item)
+		r.account(item, +1)
+	}
 	r.expire(now)
 }
 
