@@ -70,6 +70,9 @@ func (f *FileReader) Read(name string, r io.Reader) error {
 	source := &watchedReader{Reader: r}
 	in, before := bufio.NewReader(source), f.events
 	run := reading{FileReader: f, name: name}
+	for _, e := range f.collector.exporters {
+		e.netflow.Doubt()
+	}
 	// A failure to read shows in source.
 	if head, _ := in.Peek(ipfixFileHead); isIPFIXFile(head) {
 		run.readIPFIX(in)

@@ -64,7 +64,10 @@ func TestEveryFormatWholeAndCutShort(t *testing.T) {
 func TestFilesShareTemplates(t *testing.T) {
 	r := &results{t: t}
 	reader := NewFileReader(Options{}, r.sink())
-	for _, file := range [][]byte{pcapOf(t, data(1)), pcapngOf(t, define(1, 4)), pcapOf(t), pcapOf(t, data(2))} {
+	for _, file := range [][]byte{
+		pcapOf(t, data(u64(1))), pcapngOf(t, define(1, 8)), pcapOf(t), pcapOf(t, data(u64(2))),
+		pcapOf(t, data(3, 4, 5), define(1, 4)), // the template has changed between two captures
+	} {
 		if err := reader.Read("x", bytes.NewReader(file)); err != nil {
 			t.Fatal(err)
 		}
@@ -72,7 +75,7 @@ func TestFilesShareTemplates(t *testing.T) {
 	if err := reader.Close(); err != nil {
 		t.Fatal(err)
 	}
-	r.want("bytes", "1 2")
+	r.want("bytes", "1 2 3 4 5")
 	r.wantSkips()
 }
 

@@ -3,38 +3,28 @@ package flow
 import (
 	"bytes"
 	"context"
-	"runtime"
-	"slices"
+	"net"
+	"net/netip"
+	"os"
+	"os/exec"
+	"syscall"
 	"testing"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/sensor/internal/capture"
 )
 
-// othersCPU returns the processor time of all threads but the caller's.
-func othersCPU(b *testing.B) time.Duration {
-	var process, thread unix.Timespec
-	if unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &process) != nil || unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &thread) != nil {
-		b.Fatal("no processor clocks")
-	}
-	return time.Duration(process.Nano() - thread.Nano())
-}
+// replayPort, in the environment, makes BenchmarkSensor play the router.
+const replayPort = "DISCO_REPLAY_PORT"
 
-// BenchmarkSensor replays a capture on loopback, and reports the processor time
-// of receiving and decoding it: the kernel's and the garbage collector's
-// included, and the sender's not.
+// BenchmarkSensor reports the processor time of receiving and decoding, the
+// kernel's and the garbage collector's included. The router is a process of its
+// own, so that its share is left out.
 func BenchmarkSensor(b *testing.B) {
-	const perSecond, burst = 8000, 20 // datagrams
-	file, err := capture.NewReader(bytes.NewReader(benchCapture(b)))
-	if err != nil {
-		b.Fatal(err)
-	}
-	var datagrams [][]byte
-	for d, err := file.Next(); err == nil; d, err = file.Next() {
-		datagrams = append(datagrams, slices.Clone(d.Payload))
+	if port := os.Getenv(replayPort); port != "" {
+		replay(b, net.UDPAddrFromAddrPort(netip.MustParseAddrPort("127.0.0.1:"+port)))
+		return
 	}
 	records := 0
 	s, err := Listen("127.0.0.1:0", prefixes("127.0.0.0/8"), func(batch *event.Batch) { records += batch.Len() })
@@ -42,25 +32,42 @@ func BenchmarkSensor(b *testing.B) {
 		b.Fatal(err)
 	}
 	ctx, stop := context.WithCancel(b.Context())
-	ended := make(chan error)
+	ended := make(chan error, 1)
 	go func() { ended <- s.Run(ctx) }()
-	send := router(b, "127.0.0.1", s.Addr())
+	_, port, _ := net.SplitHostPort(s.Addr().String())
 
-	runtime.GC()
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	before := othersCPU(b)
+	before := processorTime(b)
 	for b.Loop() {
-		for group := range slices.Chunk(datagrams, burst) {
-			send(group...)
-			// time.Sleep would charge the scheduler's threads for the sender's pace.
-			pause := unix.NsecToTimespec(int64(burst * time.Second / perSecond))
-			_ = unix.Nanosleep(&pause, nil) // a signal only shortens it
+		sender := exec.CommandContext(ctx, os.Args[0], "-test.run=^$", "-test.bench=^BenchmarkSensor$", "-test.benchtime=1x")
+		sender.Env = append(os.Environ(), replayPort+"="+port)
+		if output, err := sender.CombinedOutput(); err != nil {
+			b.Errorf("%v: %s", err, output)
 		}
 	}
 	stop()
 	if err := <-ended; err != nil || s.Status().KernelDrops > 0 {
 		b.Fatalf("error %v, status %+v", err, s.Status())
 	}
-	b.ReportMetric(float64(othersCPU(b)-before)/float64(records), "cpu-ns/record")
+	b.ReportMetric(float64(processorTime(b)-before)/float64(records), "cpu-ns/record")
+}
+
+func replay(b *testing.B, to net.Addr) {
+	const perSecond = 8000 // datagrams
+	file, err := capture.NewReader(bytes.NewReader(benchCapture(b)))
+	if err != nil {
+		b.Fatal(err)
+	}
+	send, start := router(b, "127.0.0.1", to), time.Now()
+	for d, err := file.Next(); err == nil; d, err = file.Next() {
+		time.Sleep(time.Until(start.Add(time.Duration(d.Packet) * time.Second / perSecond)))
+		send(d.Payload)
+	}
+}
+
+func processorTime(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		b.Fatal(err)
+	}
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }

@@ -52,8 +52,8 @@ func TestWaitingFlowsGetAWaitingRate(t *testing.T) {
 
 func TestWaitingDataThatDoesNotFitIsReported(t *testing.T) {
 	r := newRig(t).send(data(u64(1), 2), define(1, 8))
-	r.want("bytes", "1")
-	r.wantSkips("set 256 ends 4 bytes into a record")
+	r.want("bytes", "")
+	r.wantSkips("template 256 does not fit the 12 bytes")
 	r.wantCounts(intake.Counts{Undecodable: 1})
 }
 

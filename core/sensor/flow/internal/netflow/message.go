@@ -32,7 +32,7 @@ func (e *Exporter) decodeV9(d *intake.Datagram) error {
 	c := clock{export: int64(be.Uint32(p[8:])) * 1e9, uptime: be.Uint32(p[4:]), hasUptime: true}
 	e.setClock(s, c)
 	number := be.Uint32(p[12:])
-	s.doubt(number)
+	s.checkNumber(number)
 	e.counts.LostUnit |= intake.Datagrams
 	s.sequence.Observe(number, 1, e.counts)
 
@@ -66,7 +66,7 @@ func (e *Exporter) decodeIPFIXMessage(p []byte, d *intake.Datagram) error {
 		return err
 	}
 	number := be.Uint32(p[8:])
-	s.doubt(number)
+	s.checkNumber(number)
 	count, exact, err := e.decodeSets(s, clock{export: int64(be.Uint32(p[4:])) * 1e9}, p[ipfixHeaderSize:], d)
 	e.counts.LostUnit |= intake.Records
 	s.sequence.Observe(number, uint32(count), e.counts)
@@ -128,12 +128,15 @@ func (e *Exporter) templateFor(s *stream, id uint16, body []byte) (*template, *s
 		owner = cmp.Or(e.definers[s.key.domain], s)
 	}
 	t := owner.templates[id]
-	if t != nil && (owner != s || t.epoch != s.epoch) {
-		if r, rest := t.split(body, &e.decoder.packed); r.count == 0 || !isPadding(rest) {
-			return nil, nil
-		}
+	if t != nil && (owner != s || t.epoch != s.epoch) && !e.fits(t, body) {
+		return nil, nil
 	}
 	return t, owner
+}
+
+func (e *Exporter) fits(t *template, body []byte) bool {
+	r, rest := t.split(body, &e.decoder.packed)
+	return r.count > 0 && isPadding(rest)
 }
 
 // decodeData decodes a data set and returns its number of records.

@@ -71,12 +71,19 @@ func (e *Exporter) stream(key streamKey, now time.Time) (*stream, error) {
 	return s, nil
 }
 
-// doubt takes note of a sequence number. One that breaks with the count may mean
-// a restart, so what the stream has said before can no longer be relied on.
-func (s *stream) doubt(number uint32) {
+// checkNumber looks for a break in the sequence. That may mean a restart, so what
+// the stream has said before can no longer be relied on.
+func (s *stream) checkNumber(number uint32) {
 	if s.sequence.Breaks(number) {
 		s.epoch++
 		s.boot = 0
+	}
+}
+
+// Doubt says that the exporter may have changed unseen, as between two captures.
+func (e *Exporter) Doubt() {
+	for _, s := range e.streams {
+		s.epoch++
 	}
 }
 

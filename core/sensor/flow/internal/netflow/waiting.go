@@ -69,13 +69,23 @@ func (e *Exporter) release(s *stream) {
 			if owner != s || t == nil || t.epoch != s.epoch || t.options != options {
 				return false
 			}
-			if _, err := e.decodeData(t, w.body, context{stream: s, clock: w.clock}); err != nil {
+			if err := e.decodeWaiting(w, t, s); err != nil {
 				e.counts.Undecodable++
 				e.report(w, err)
 			}
 			return true
 		})
 	}
+}
+
+// decodeWaiting takes all of a set or nothing. If the lengths disagree, the id has
+// probably been given to another template meanwhile, and no record would be true.
+func (e *Exporter) decodeWaiting(w *waitingSet, t *template, owner *stream) error {
+	if !e.fits(t, w.body) {
+		return fmt.Errorf("template %d does not fit the %d bytes of data that waited for it", w.id, len(w.body))
+	}
+	_, err := e.decodeData(t, w.body, context{stream: owner, clock: w.clock})
+	return err
 }
 
 // giveUp discards the sets for which hopeless is true.

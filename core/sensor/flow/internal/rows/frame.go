@@ -8,7 +8,10 @@ import (
 
 // IP protocol numbers.
 const (
-	ICMP4, TCP, ICMP6        = 1, 6, 58
+	ICMP4 = 1
+	TCP   = 6
+	ICMP6 = 58
+
 	udp, dccp, sctp, udpLite = 17, 33, 132, 136
 )
 
