@@ -1,0 +1,50 @@
+package main
+
+import (
+	"fmt"
+	"net"
+	"regexp"
+	"testing"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+)
+
+// TestMain puts this binary on the path as disco.
+func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"disco": main}) }
+
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir:                 "testdata",
+		RequireExplicitExec: true,
+		Setup: func(env *testscript.Env) error {
+			l, err := net.Listen("tcp", "127.0.0.1:0")
+			if err != nil {
+				return err
+			}
+			env.Setenv("LISTEN", l.Addr().String())
+			return l.Close()
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "until": until},
+	})
+}
+
+// exits STATUS COMMAND... runs a command and checks its exit status.
+func exits(ts *testscript.TestScript, _ bool, args []string) {
+	if got, want := fmt.Sprint(ts.Exec(args[1], args[2:]...)), "exit status "+args[0]; got != want {
+		ts.Fatalf("got %s, want %s", got, want)
+	}
+}
+
+// until PATTERN COMMAND... runs a command until its output matches.
+func until(ts *testscript.TestScript, _ bool, args []string) {
+	pattern := regexp.MustCompile("(?m)" + args[0])
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
+		if ts.Exec(args[1], args[2:]...) == nil && pattern.MatchString(ts.ReadFile("stdout")) {
+			return
+		}
+		if time.Now().After(deadline) {
+			ts.Fatalf("the output never matched %s", pattern)
+		}
+	}
+}
