@@ -17,7 +17,7 @@ type IP struct {
 	Host      uint8 // trailing bits that are masked off; 0 for a single address
 }
 
-// IPv4Base, or-ed with a 32-bit address, gives that address's Low word.
+// IPv4Base is or-ed with a 32-bit address to give that address's Low word.
 const IPv4Base = 0xffff << 32
 
 // IPFrom converts an address, dropping any zone.

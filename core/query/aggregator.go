@@ -22,7 +22,8 @@ const maxCarried = 200
 type Aggregator struct {
 	q        *Query
 	table    *groupTable
-	counts   paged[uint64]
+	layout   layout
+	counts   field
 	flags    paged[groupFlags]
 	columns  []*aggregateColumn
 	defaults map[string]bool // attributes already considered for a default operator
@@ -48,9 +49,10 @@ type aggregateColumn struct {
 
 // NewAggregator returns an empty aggregator for the query's keys and operators.
 func (q *Query) NewAggregator() *Aggregator {
-	a := &Aggregator{q: q, table: newGroupTable(len(q.keys)), defaults: map[string]bool{}, overflow: -1}
+	a := &Aggregator{q: q, defaults: map[string]bool{}, overflow: -1}
+	a.table, a.counts = newGroupTable(len(q.keys), &a.layout), a.layout.field()
 	for _, op := range q.operators {
-		a.columns = append(a.columns, &aggregateColumn{op.attribute, op.as, op.reducer()})
+		a.columns = append(a.columns, &aggregateColumn{op.attribute, op.as, op.reducer(&a.layout)})
 	}
 	return a
 }
@@ -104,7 +106,7 @@ func (a *Aggregator) consider(name string, full bool) {
 	}
 	a.defaults[name] = true
 	if a.q.takesDefault(name) && (!full && len(a.columns) < maxCarried || a.essential(name)) {
-		a.columns = append(a.columns, &aggregateColumn{name, name, defaultReducer(name)})
+		a.columns = append(a.columns, &aggregateColumn{name, name, defaultReducer(name, &a.layout)})
 	}
 }
 
@@ -126,7 +128,7 @@ func (a *Aggregator) place(keys []*event.Column, counts []uint64, overflowed *ev
 	limit, keyless := a.q.spec.Groups, len(keys) == 0
 	full = full || a.open >= limit
 	a.table.load(keys, len(counts), full)
-	a.counts.grow(int(a.table.count) + len(counts))
+	a.layout.grow(int(a.table.count) + len(counts))
 	a.flags.grow(int(a.table.count) + len(counts))
 
 	a.groups = resize(a.groups, len(counts))
@@ -181,7 +183,7 @@ func (a *Aggregator) finish(group int32) {
 }
 
 func (a *Aggregator) size() int {
-	size := a.table.size() + a.counts.size() + a.flags.size()
+	size := a.table.size() + a.layout.size() + a.flags.size()
 	for _, column := range a.columns {
 		size += column.size()
 	}

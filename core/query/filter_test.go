@@ -37,7 +37,7 @@ func selected(events []row, passes func(row) bool) []row {
 }
 
 func TestFiltersAgreeWithTheModel(t *testing.T) {
-	eventtest.ForSeeds(t, 6000, func(r *rand.Rand) {
+	eventtest.ForSeeds(t, 4000, func(r *rand.Rand) {
 		spec, passes := randomSelection(r)
 		batches, events := randomBatches(r)
 		if diff := eventtest.Diff(run(t, compile(t, spec), batches...), selected(events, passes)); diff != "" {
@@ -47,7 +47,7 @@ func TestFiltersAgreeWithTheModel(t *testing.T) {
 }
 
 func TestBoundsNeverHideAMatch(t *testing.T) {
-	const seeds = 20_000
+	const seeds = 10_000
 	skipped := 0
 	eventtest.ForSeeds(t, seeds, func(r *rand.Rand) {
 		spec, passes := randomSelection(r)

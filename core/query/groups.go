@@ -21,20 +21,30 @@ type groupTable struct {
 	seeds [3]uint64 // secret, since outsiders choose the addresses
 
 	hashes  []uint64 // of the loaded rows
-	touched uint64   // keeps the compiler from removing the reads in load
+	known   []int32  // scratch: groups that they will find
+	fetched uint64   // keeps the compiler from removing the reads in prefetch
 }
 
 const (
 	minSlotBits = 4
-	hashBits    = 0xffffffff << 32
+	// cachedGroups is about how many fit the processor's own cache.
+	cachedGroups = 1 << 13
+	hashBits     = 0xffffffff << 32
 )
 
-func newGroupTable(attributes int) *groupTable {
-	return &groupTable{
-		parts: make([]keyPart, attributes),
+func newGroupTable(attributes int, l *layout) *groupTable {
+	t := &groupTable{
 		slots: make([]uint64, 1<<minSlotBits), shift: 64 - minSlotBits,
 		seeds: [...]uint64{rand.Uint64(), rand.Uint64(), rand.Uint64()},
 	}
+	var tags field
+	for k := range attributes {
+		if k%tagsPerWord == 0 {
+			tags = l.field()
+		}
+		t.parts = append(t.parts, keyPart{tags: tags, tagShift: uint8(k % tagsPerWord * tagBits), low: l.field()})
+	}
+	return t
 }
 
 func (t *groupTable) size() int {
@@ -56,19 +66,40 @@ func (t *groupTable) load(columns []*event.Column, n int, full bool) {
 	for k, c := range columns {
 		p := &t.parts[k]
 		p.load(c, n, full)
-		p.grow(int(t.count) + n)
+		if p.wide {
+			p.high.grow(int(t.count) + n)
+		}
 		for i, cell := range p.rows {
 			hashes[i] = mix(hashes[i]^cell.low^uint64(cell.tag)*t.seeds[1], cell.high^t.seeds[2])
 		}
 	}
-	// A large table misses the cache on nearly every row. Here, where no read
-	// waits for another, the processor overlaps those misses.
-	var touched uint64
 	for i, hash := range hashes {
 		hashes[i] = mix(hash, 0x9e3779b97f4a7c15) & hashBits
-		touched |= t.slots[hashes[i]>>t.shift]
 	}
-	t.hashes, t.touched = hashes, touched
+	if t.hashes = hashes; t.count > cachedGroups && len(t.parts) > 0 {
+		t.prefetch()
+	}
+}
+
+// prefetch brings the loaded rows' slots into the cache, and then their groups.
+// Here no read waits for another, so the processor overlaps the misses.
+func (t *groupTable) prefetch() {
+	var fetched uint64
+	slots, mask := t.slots, uint64(len(t.slots)-1)
+	for _, hash := range t.hashes {
+		at := hash >> t.shift
+		fetched |= slots[at] | slots[(at+3)&mask]
+	}
+	t.known = t.known[:0]
+	for _, hash := range t.hashes {
+		if entry := slots[hash>>t.shift]; entry&hashBits == hash && entry != 0 {
+			t.known = append(t.known, int32(entry)-1)
+		}
+	}
+	for _, group := range t.known {
+		fetched |= *t.parts[0].tags.at(group)
+	}
+	t.fetched = fetched
 }
 
 func mix(a, b uint64) uint64 {
@@ -76,18 +107,16 @@ func mix(a, b uint64) uint64 {
 	return high ^ low
 }
 
-// reserve keeps a quarter of the slots empty with n keys in the table.
+// reserve keeps over a third of the slots empty with n keys in the table.
 func (t *groupTable) reserve(n int) {
 	old, size := t.slots, len(t.slots)
-	for n > size/4*3 {
+	for n > size/8*5 {
 		size, t.shift = 2*size, t.shift-1
 	}
 	if size == len(old) {
 		return
 	}
 	t.slots = make([]uint64, size)
-	// Writing first spares the kernel a second fault on each page that is read.
-	clear(t.slots)
 	for _, entry := range old {
 		if entry == 0 {
 			continue

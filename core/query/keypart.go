@@ -13,13 +13,20 @@ type cell struct {
 	tag       uint16 // the kind, above an address's host bits
 }
 
+const (
+	tagBits     = 16
+	tagsPerWord = 64 / tagBits
+)
+
 func tagOf(kind event.Kind, host uint8) uint16 { return uint16(kind)<<8 | uint16(host) }
 
 // keyPart holds one attribute of every group's key.
 type keyPart struct {
-	tags      paged[uint16]
-	low, high paged[uint64]
-	wide      bool // high is in use, which only IPv6 needs
+	tags     field // shared with other parts
+	tagShift uint8
+	low      field
+	high     paged[uint64]
+	wide     bool // high is in use, which only IPv6 needs
 
 	texts     []event.Value // text stands in a cell as its index here
 	textIndex map[event.Value]uint64
@@ -28,26 +35,22 @@ type keyPart struct {
 	rows []cell // the batch in hand
 }
 
-func (p *keyPart) size() int { return p.tags.size() + p.low.size() + p.high.size() + p.textBytes }
+func (p *keyPart) size() int { return p.high.size() + p.textBytes }
 
-func (p *keyPart) grow(n int) {
-	p.tags.grow(n)
-	p.low.grow(n)
-	if p.wide {
-		p.high.grow(n)
-	}
-}
+func (p *keyPart) tag(group int32) uint16 { return uint16(*p.tags.at(group) >> (p.tagShift & 63)) }
 
 func (p *keyPart) get(group int32) cell {
-	c := cell{low: *p.low.at(group), tag: *p.tags.at(group)}
+	c := cell{low: *p.low.at(group), tag: p.tag(group)}
 	if p.wide {
 		c.high = *p.high.at(group)
 	}
 	return c
 }
 
+// set gives a new group its value.
 func (p *keyPart) set(group int32, c cell) {
-	*p.low.at(group), *p.tags.at(group) = c.low, c.tag
+	*p.low.at(group) = c.low
+	*p.tags.at(group) |= uint64(c.tag) << (p.tagShift & 63)
 	if p.wide {
 		*p.high.at(group) = c.high
 	}
@@ -135,7 +138,10 @@ func (p *keyPart) value(group int32) event.Value {
 
 // column returns the attribute for one or more groups.
 func (p *keyPart) column(name string, groups []int32) *event.Column {
-	tags := p.tags.gather(groups)
+	tags := make([]uint16, len(groups))
+	for i, g := range groups {
+		tags[i] = p.tag(g)
+	}
 	kind := event.Kind(tags[0] >> 8)
 	if kind.Coded() || slices.ContainsFunc(tags, func(tag uint16) bool { return event.Kind(tag>>8) != kind }) {
 		return event.ColumnOf(name, len(groups), func(i int) event.Value { return p.value(groups[i]) })

@@ -9,9 +9,9 @@ type labels struct {
 	names []event.Value
 	codes map[string]uint32 // an index into names, plus one
 
-	states  paged[uint32] // a code, or 0; empty while there is one name
-	groups  int
-	settled int // groups that have had a row
+	states paged[uint32] // a code, or 0; empty while there is one name
+	groups int
+	filled int // groups that have had a row
 }
 
 func newLabels(join func(a, b string) string) *labels {
@@ -30,13 +30,13 @@ func (r *labels) code(name string) uint32 {
 }
 
 func (r *labels) add(in *rows, c *event.Column) {
-	defer func() { r.settled = r.groups }()
+	defer func() { r.filled = r.groups }()
 	if r.states.room() == 0 {
 		if len(c.Dict) == 1 && r.code(c.Dict[0].Text()) == 1 {
 			return
 		}
-		r.states.grow(r.settled)
-		for g := range int32(r.settled) {
+		r.states.grow(r.filled)
+		for g := range int32(r.filled) {
 			*r.states.at(g) = 1
 		}
 	}

@@ -19,14 +19,11 @@ import (
 
 var tlpOrder = []any{"clear", "green", "amber", "amber+strict", "red"}
 
-func number(v any) (*big.Rat, bool) {
-	switch n := v.(type) {
-	case int64:
-		return new(big.Rat).SetInt64(n), true
-	case float64:
-		return new(big.Rat).SetFloat64(n), true
+func number(v any) *big.Rat {
+	if n, ok := v.(int64); ok {
+		return new(big.Rat).SetInt64(n)
 	}
-	return nil, false
+	return new(big.Rat).SetFloat64(v.(float64))
 }
 
 // plainNumber gives an int64 where one fits exactly.
@@ -69,9 +66,7 @@ func order(a, b any) int {
 	}
 	switch a := a.(type) {
 	case int64, float64:
-		x, _ := number(a)
-		y, _ := number(b)
-		return x.Cmp(y)
+		return number(a).Cmp(number(b))
 	case time.Time:
 		return a.Compare(b.(time.Time))
 	case netip.Prefix:
@@ -219,8 +214,7 @@ func arithmetic(op, name string, events []row) any {
 	}
 	sum, weight := new(big.Rat), new(big.Rat)
 	for _, e := range events {
-		v, _ := number(e[name])
-		count, _ := number(e["count"])
+		v, count := number(e[name]), number(e["count"])
 		if op == "mean" && name != "bytes" {
 			v.Mul(v, count)
 		}

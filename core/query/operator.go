@@ -140,7 +140,7 @@ func (q *Query) takesDefault(name string) bool {
 
 // defaultReducer sums counters, covers addresses, ors flags, and keeps anything
 // else only where all events agree on it.
-func defaultReducer(name string) reducer {
+func defaultReducer(name string, l *layout) reducer {
 	a, _ := vocab.Lookup(name)
 	op := operator{attribute: name, name: opSame}
 	switch {
@@ -159,15 +159,15 @@ func defaultReducer(name string) reducer {
 	case a.Kind == event.Address:
 		op.name = opPrefix
 	}
-	return op.reducer()
+	return op.reducer(l)
 }
 
-func (op operator) reducer() reducer {
+func (op operator) reducer(l *layout) reducer {
 	a, _ := vocab.Lookup(op.attribute)
 	if a.Kind == event.Int || a.Kind == event.Time || a.Kind == event.Bool {
 		switch op.name {
 		case opSum, opMin, opMax, opOr:
-			return &integers{op: op.name, kind: a.Kind}
+			return &integers{op: op.name, kind: a.Kind, states: l.field()}
 		case opSame:
 			return &sameInteger{kind: a.Kind}
 		}

@@ -2,6 +2,7 @@ package query
 
 import (
 	"math"
+	"slices"
 
 	"example.org/disco/core/event"
 )
@@ -29,21 +30,16 @@ type rows struct {
 	counts, times, ends []uint64
 }
 
-// sparse returns a column of n rows whose words come from word, where it has one.
-func sparse(name string, kind event.Kind, n int, word func(i int) (uint64, bool)) *event.Column {
-	c, missing := &event.Column{Name: name, Kind: kind, Words: make([]uint64, n)}, 0
-	for i := range c.Words {
-		w, ok := word(i)
-		if ok {
-			c.Words[i] = w
-			continue
-		}
-		if missing++; c.Absent == nil {
-			c.Absent = make([]bool, n)
-		}
-		c.Absent[i] = true
+func markAbsent(c *event.Column, row int) {
+	if c.Absent == nil {
+		c.Absent = make([]bool, len(c.Words))
 	}
-	if missing == n {
+	c.Absent[row] = true
+}
+
+// settled takes the kind from a column that no row has, so that batches leave it out.
+func settled(c *event.Column) *event.Column {
+	if c.Absent != nil && !slices.Contains(c.Absent, false) {
 		c.Kind = event.Undefined
 	}
 	return c
@@ -55,10 +51,14 @@ type integers struct {
 	kind event.Kind
 	// A state is the value's distance from math.MinInt64, so that zero can mean
 	// "none yet". That one value itself counts as the next above it.
-	paged[uint64]
+	states field
 }
 
 const signBit = 1 << 63
+
+// The layout grows the states, and accounts for them.
+func (*integers) grow(int)  {}
+func (*integers) size() int { return 0 }
 
 func (r *integers) add(in *rows, c *event.Column) {
 	switch r.op {
@@ -79,7 +79,7 @@ func (r *integers) fold(groups []int32, c *event.Column, join func(a, b int64) i
 		if absent != nil && absent[i] {
 			continue
 		}
-		state, v := r.at(g), int64(words[i])
+		state, v := r.states.at(g), int64(words[i])
 		if *state != 0 {
 			v = join(int64(*state^signBit), v)
 		}
@@ -92,10 +92,13 @@ func (r *integers) merge(to []int32, other reducer, from []int32) {
 }
 
 func (r *integers) results(name string, groups []int32, _ []uint64) *event.Column {
-	return sparse(name, r.kind, len(groups), func(i int) (uint64, bool) {
-		state := *r.at(groups[i])
-		return state ^ signBit, state != 0
-	})
+	c := &event.Column{Name: name, Kind: r.kind, Words: r.states.gather(groups)}
+	for i, state := range c.Words {
+		if c.Words[i] = state ^ signBit; state == 0 {
+			markAbsent(c, i)
+		}
+	}
+	return settled(c)
 }
 
 func integerValue(kind event.Kind, n int64) event.Value {
@@ -149,10 +152,15 @@ func (r *sameInteger) merge(to []int32, other reducer, from []int32) {
 }
 
 func (r *sameInteger) results(name string, groups []int32, counts []uint64) *event.Column {
-	return sparse(name, r.kind, len(groups), func(i int) (uint64, bool) {
-		state := r.at(groups[i])
-		return state.value, state.count == int64(counts[i])
-	})
+	c := &event.Column{Name: name, Kind: r.kind, Words: make([]uint64, len(groups))}
+	for i, g := range groups {
+		if state := r.at(g); state.count == int64(counts[i]) {
+			c.Words[i] = state.value
+		} else {
+			markAbsent(c, i)
+		}
+	}
+	return settled(c)
 }
 
 // covers is the longest prefix that holds all of a group's addresses.

@@ -77,7 +77,7 @@ func (v *Vocabulary) CheckAttribute(name string) (warning string, err error) {
 		return "", nil
 	}
 	if near := v.nearAttribute(name); near != "" {
-		return "", fmt.Errorf("no attribute %q; did you mean %q?", name, near) //nolint:staticcheck // a question
+		return "", fmt.Errorf("no attribute %q; did you mean %q?", name, near)
 	}
 	return fmt.Sprintf("no event has had the attribute %q", name), nil
 }
