@@ -1,20 +1,10 @@
 package core
 
 import (
-	"context"
-	"math"
 	"time"
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
-	"example.org/disco/core/store"
-	"example.org/disco/internal/wake"
-)
-
-const (
-	expiryInterval = 10 * time.Second
-	// expiryBlocks bounds the blocks that one transaction looks at or deletes.
-	expiryBlocks = 4096
 )
 
 // Retention says how long events are kept, counted from their arrival.
@@ -59,66 +49,4 @@ func (r *Retention) split(b *event.Batch, otherwise time.Duration) []event.Part[
 		}
 		return lifetimes[i]
 	})
-}
-
-// Hold names a function that tells how far the slowest follower of the working
-// store's log has got. Our own blocks beyond that stay on disk even once expired.
-func (n *Node) Hold(position func() uint64) {
-	n.holdMu.Lock()
-	defer n.holdMu.Unlock()
-	n.hold = position
-}
-
-func (n *Node) held() uint64 {
-	n.holdMu.Lock()
-	defer n.holdMu.Unlock()
-	if n.hold == nil {
-		return math.MaxUint64
-	}
-	return n.hold()
-}
-
-func (n *Node) runExpiry(ctx context.Context) {
-	for wake.After(ctx, expiryInterval) == nil {
-		if err := n.expire(); err != nil {
-			n.log.Error("expired events stay on disk", "error", err)
-		}
-	}
-}
-
-func (n *Node) expire() error {
-	now, held := n.now(), n.held()
-	n.recent.Expire(now)
-	expired := func(e store.Entry) bool { return !now.Before(e.Expires) && (e.Seq <= held || e.From != "") }
-	for after, more := uint64(0), true; more; {
-		// Look first: a commit costs two syncs even if it changes nothing.
-		start, found := after, false
-		more = false
-		err := n.working.View(func(tx *store.Tx) error {
-			for e := range tx.Entries(start) {
-				found, after = found || expired(e), e.Seq
-				if more = after-start >= expiryBlocks; more {
-					break
-				}
-			}
-			return nil
-		})
-		if err == nil && found {
-			err = n.working.Update(func(tx *store.Tx) error {
-				for e := range tx.Entries(start) {
-					if e.Seq > after {
-						break
-					}
-					if expired(e) {
-						tx.Remove(e)
-					}
-				}
-				return nil
-			})
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }

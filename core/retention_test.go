@@ -91,7 +91,14 @@ func TestExpiryOfMoreBlocksThanOneTransactionTakes(t *testing.T) {
 		if pass(11 * time.Second); n.status().Working.Blocks != 1 {
 			t.Errorf("got %+v", n.status())
 		}
+		n.publish(sized(flowType, 3))
+		if pass(11 * time.Second); n.status().Working.Blocks != 1 {
+			t.Errorf("after one more: %+v", n.status())
+		}
 		n.expect(1)
+		if pass(time.Hour); n.status().Working.Blocks != 0 {
+			t.Errorf("in the end: %+v", n.status())
+		}
 	})
 }
 
