@@ -118,7 +118,7 @@ func TestBrokenReloadKeepsTheOldConfiguration(t *testing.T) {
 	w.start(w.a, feedAll)
 	w.start(w.b, "")
 	for _, broken := range []struct{ settings, policy, want string }{
-		{"feeds:\n  - nmae: x", `export := {"allow": true}`, "conf.d/testbed.yaml:2: "},
+		{"feeds:\n  - title: x", `export := {"allow": true}`, "conf.d/testbed.yaml:2: "},
 		{"", `export := {"allow": true`, "policy.rego:"},
 		{"", `export := {"allow": true, "dorp": ["message"]}`, "policy.rego:2: "},
 		{"listen: " + w.b.Card.Endpoints[0], `export := {"allow": true}`, "address already in use"},

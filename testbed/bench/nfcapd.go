@@ -33,7 +33,10 @@ func runNfcapd(ctx context.Context, dir string, capture flowgen.Capture) (*os.Pr
 	if err := cmd.Start(); err != nil {
 		return nil, fmt.Errorf("%w; Debian has it in the package nfdump", err)
 	}
-	for lines := bufio.NewScanner(log); lines.Scan() && !strings.Contains(lines.Text(), "Startup"); {
+	for lines := bufio.NewScanner(log); lines.Scan(); {
+		if strings.Contains(lines.Text(), "Startup") {
+			break
+		}
 	}
 	go func() { _, _ = io.Copy(io.Discard, log) }()
 
