@@ -19,8 +19,8 @@ import (
 
 const (
 	// maxHold is how long a batch waits to fill. With the socket's nap, a
-	// record is emitted within 100 ms of its arrival.
-	maxHold = 80 * time.Millisecond
+	// record is emitted within 150 ms of its arrival.
+	maxHold = 100 * time.Millisecond
 	// maxDrain bounds the last reading of the socket, under a flood.
 	maxDrain    = time.Second
 	expireEvery = 30 * time.Second
