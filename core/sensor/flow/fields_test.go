@@ -81,6 +81,10 @@ func TestFields(t *testing.T) {
 			template(256, 4, 1, 11, 2), wire(u8(6), u16(443), u8(1), u16(0x0304)),
 			want{"icmp.type": "- 3", "icmp.code": "- 4"},
 		},
+		"ICMP by family": {
+			template(256, 4, 1, 176, 1, 177, 1, 178, 1, 179, 1), wire([]byte{1, 3, 4, 9, 9}, []byte{58, 9, 9, 2, 0}),
+			want{"icmp.type": "3 2", "icmp.code": "4 0"},
+		},
 		"seconds": {
 			template(256, 150, 4, 151, 4), wire(start, start+2, start+2, start, 0, 0),
 			want{"time": "2026-01-05T09:59:52Z 2026-01-05T09:59:50Z 2026-01-05T10:00:00Z", "duration_ms": "2000 - -"},

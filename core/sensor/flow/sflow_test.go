@@ -2,9 +2,13 @@ package flow
 
 import (
 	"net"
+	"slices"
 	"testing"
 
 	"github.com/gopacket/gopacket/layers"
+
+	"example.org/disco/core/event"
+	"example.org/disco/core/vocab"
 )
 
 func TestFlowSample(t *testing.T) {
@@ -19,13 +23,14 @@ func TestFlowSample(t *testing.T) {
 			tagged(1001, 10, 0, 20, 0),
 			tagged(1002, v6, "fe80::1", 24, 24),
 			tagged(1007, v4, "198.51.100.1", v4, "0.0.0.0"),
+			tagged(1020, 1024, 50000),
 		),
 	)).wantRow(`
 		type=event.network.flow time=2026-01-05T10:00:00Z source.ip=192.0.2.1 source.port=443
 		destination.ip=192.0.2.2 destination.port=50000 protocol=6 bytes=512000 packets=512 sampling_rate=512
 		tcp.flags=18 ip.tos=8 ip.ttl=61 source.asn=64500 destination.asn=64511 exporter.ip=192.0.2.77
 		exporter.interface.in=3 exporter.interface.out=4 exporter.next_hop=fe80::1 exporter.vlan=10
-		nat.source.ip=198.51.100.1`)
+		nat.source.ip=198.51.100.1 nat.source.port=1024 nat.destination.port=50000`)
 }
 
 func TestExpandedSampleOfIPv6(t *testing.T) {
@@ -81,6 +86,20 @@ func TestSFlowDrops(t *testing.T) {
 	r.want("destination.ip", "192.0.2.2 192.0.2.2 192.0.2.2")
 	r.want("exporter.interface.in", "3 3 3")
 	r.want("exporter.interface.out", "- - -")
+}
+
+func TestEveryDropTypeHasAReason(t *testing.T) {
+	r := newRig(t).send(define(89, 1))
+	for reason := range 512 {
+		r.send(header{}.sflow(dropNotification(reason)), data(u8(reason)))
+	}
+	types := r.values("type")
+	for _, name := range builtin.Types.Names() {
+		within := func(v event.Value) bool { return vocab.Within(v.Text(), name) }
+		if vocab.Within(name, "event.network.drops") && !slices.ContainsFunc(types, within) {
+			t.Errorf("nothing gives %s", name)
+		}
+	}
 }
 
 func TestBadSampleCostsOnlyItself(t *testing.T) {
