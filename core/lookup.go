@@ -3,7 +3,6 @@ package core
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
@@ -14,13 +13,7 @@ import (
 // in the order of their arrival unless the query sorts them.
 func (n *Node) Lookup(ctx context.Context, q *query.Query, emit func(*event.Batch) error) error {
 	result := q.NewResult(emit)
-	err := n.scan(ctx, q, func(item store.Item) error {
-		b, err := item.Block.Decode(q.Needs)
-		if err != nil {
-			return fmt.Errorf("block %d: %w", item.Seq, err)
-		}
-		return result.Add(b)
-	})
+	err := n.scan(ctx, q, func(item store.Item) error { return result.AddBlock(item.Block) })
 	if err == nil {
 		err = result.Flush()
 	}

@@ -4,7 +4,9 @@ import (
 	"context"
 	"time"
 
+	"example.org/disco/core/block"
 	"example.org/disco/core/event"
+	"example.org/disco/core/pubsub"
 )
 
 // promotionQueue bounds the live batches that wait for the disk. When it is
@@ -17,7 +19,8 @@ type promotion struct {
 }
 
 // Observe takes events from a live sensor, without waiting for the disk. The
-// sensor vouches for them: they have only built-in names and valid values.
+// sensor vouches for them: they have only built-in names and valid values. The
+// batch need only be lent.
 func (n *Node) Observe(b *event.Batch) {
 	if b.Len() == 0 {
 		return
@@ -30,7 +33,7 @@ func (n *Node) Observe(b *event.Batch) {
 			continue
 		}
 		select {
-		case n.promotions <- promotion{part.Batch, part.Key}:
+		case n.promotions <- promotion{part.Batch.Clone(), part.Key}:
 		default:
 			n.unpromoted.Add(part.Batch.Events())
 			n.keepRecent(part.Batch)
@@ -39,9 +42,13 @@ func (n *Node) Observe(b *event.Batch) {
 }
 
 func (n *Node) keepRecent(b *event.Batch) {
-	n.recent.Add(b, n.now())
-	n.everything.Publish(b)
-	n.unstored.Publish(b)
+	for piece := range block.Pieces(b) {
+		m := pubsub.Message{Events: piece.Events()}
+		m.Block, m.Summary = block.PackAndSummarize(piece)
+		n.recent.Add(m.Block, m.Summary, n.now())
+		n.everything.Publish(m)
+		n.unstored.Publish(m)
+	}
 }
 
 func (n *Node) runPromotions(ctx context.Context) {

@@ -8,6 +8,7 @@ import (
 
 	"example.org/disco/core/block"
 	"example.org/disco/core/event"
+	"example.org/disco/core/pubsub"
 	"example.org/disco/core/store"
 	"example.org/disco/core/vocab"
 )
@@ -109,7 +110,8 @@ func (s *Staged) Write(tx *store.Tx) {
 	for i, b := range s.batches {
 		tx.Append(s.items[i])
 		saveNames(tx, b, s.items[i].Summary)
-		tx.OnCommit(func() { s.node.everything.Publish(b) })
+		m := pubsub.Message{Block: s.items[i].Block, Summary: s.items[i].Summary, Events: b.Events()}
+		tx.OnCommit(func() { s.node.everything.Publish(m) })
 	}
 }
 

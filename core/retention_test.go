@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.org/disco/core"
+	"example.org/disco/core/event"
 	"example.org/disco/core/query"
 	"example.org/disco/core/store"
 	"example.org/disco/internal/eventtest"
@@ -110,7 +111,14 @@ func TestPromotedEventsAreStoredOnceAndOutlastAStop(t *testing.T) {
 		n.observe(sized(flowType, 10+i), sized(dropType, i))
 	}
 	n.restart().expect(0, 1, 2)
-	if live, _ := unstored.Take(); !slices.Equal(sizes(eventtest.Events(live...)), []int64{10, 11, 12}) {
+	var live []*event.Batch
+	messages, _ := unstored.Take()
+	for _, m := range messages {
+		b, err := m.Block.Decode(nil)
+		n.check(err)
+		live = append(live, b)
+	}
+	if !slices.Equal(sizes(eventtest.Events(live...)), []int64{10, 11, 12}) {
 		t.Errorf("unstored: %v", eventtest.Events(live...))
 	}
 }

@@ -25,12 +25,15 @@ func BenchmarkLiveFeed(b *testing.B) {
 				n := start(b)
 				q := n.compile(query.Spec{Type: flowType, By: c.by, NamedOnly: true})
 				live, window := n.Unstored(flowType), q.NewAggregator()
+				var decoder block.Decoder
 				for _, batch := range flows {
 					n.Observe(batch)
 					taken, _ := live.Take()
-					window.Add(q.Match(taken[0]))
+					needed, err := decoder.Decode(taken[0].Block, q.Needs)
+					n.check(err)
+					window.Add(q.Match(needed))
 				}
-				for rows := range window.Rows() {
+				for rows := range window.LendRows() {
 					block.Compress(rows)
 				}
 				b.ReportMetric(float64(n.status().Recent.Bytes)/1e6, "MB-recent")

@@ -60,9 +60,12 @@ func (s *Subscription) Run(ctx context.Context, emit func(*event.Batch) error, m
 }
 
 func (s *Subscription) take(result *query.Result, missed func(events int64) error) error {
-	batches, lost := s.queue.Take()
-	for _, b := range batches {
-		if err := result.Add(b); err != nil {
+	messages, lost := s.queue.Take()
+	for _, m := range messages {
+		if !s.q.MayMatch(m.Summary) {
+			continue
+		}
+		if err := result.AddBlock(m.Block); err != nil {
 			return err
 		}
 	}

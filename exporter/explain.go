@@ -41,7 +41,7 @@ type explainedFeed struct {
 	x *Explainer
 }
 
-// NewExplainer returns an Explainer that passes leave the rows that would go to a pinned peer.
+// NewExplainer returns an Explainer that lends leave the rows that would go to a pinned peer.
 func NewExplainer(cfg Config, id *keys.Identity, peer string, leave func(feed, rule string, rows *event.Batch)) *Explainer {
 	x := &Explainer{leave: leave, decisions: map[explained]int64{}}
 	for _, feed := range cfg.Feeds {
@@ -53,10 +53,14 @@ func NewExplainer(cfg Config, id *keys.Identity, peer string, leave func(feed, r
 }
 
 // Add takes a complete batch.
-func (x *Explainer) Add(b *event.Batch) {
+func (x *Explainer) Add(b *event.Batch) error {
 	unwanted := slices.Repeat([]bool{true}, b.Len())
 	for _, f := range x.feeds {
-		f.add(b, f)
+		for piece := range block.Pieces(b) {
+			if err := f.add(block.Pack(piece), f); err != nil {
+				return err
+			}
+		}
 		for i, wanted := range f.feed.Query.Test(b) {
 			unwanted[i] = unwanted[i] && !wanted
 		}
@@ -64,6 +68,7 @@ func (x *Explainer) Add(b *event.Batch) {
 	for _, part := range b.Keep(unwanted).Streams() {
 		x.count("", verdict{Stream: part.Key, reason: "no-feed"}, part.Batch.Events())
 	}
+	return nil
 }
 
 // Finish closes the window and returns every decision.

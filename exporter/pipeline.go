@@ -51,7 +51,9 @@ type pipeline struct {
 	// fingerprint differs between pipelines that could decide differently.
 	fingerprint string
 
-	windows []*window
+	decoder  block.Decoder
+	filtered []string // attributes that a plan's filter reads, and the feed does not
+	windows  []*window
 }
 
 // window is an open aggregate. Types share one if the same terms apply to them.
@@ -80,10 +82,11 @@ func decided(s event.Stream, plan *policy.Plan, reason string) verdict {
 	return verdict{Stream: s, rule: plan.Rule, terms: plan.String(), reason: reason}
 }
 
-// add takes a batch of this domain's own events.
-func (p *pipeline) add(b *event.Batch, out outcomes) {
-	for _, part := range p.feed.Query.Match(b).Streams() {
-		stream, plan := part.Key, p.policy.Export(p.question(part.Key))
+// add takes a block of this domain's own events. The rows that it passes to out are only lent.
+func (p *pipeline) add(stored block.Block, out outcomes) error {
+	parts, plans, err := p.decode(stored)
+	for i, part := range parts {
+		stream, plan := part.Key, plans[i]
 		if !plan.Allow {
 			v := decided(stream, plan, reasonDenied)
 			if plan.Err != nil {
@@ -107,6 +110,34 @@ func (p *pipeline) add(b *event.Batch, out outcomes) {
 			p.releaseRows(w, done, out)
 		}
 	}
+	return err
+}
+
+// decode returns the rows that the feed asks for, and the plan for each stream of
+// them. It leaves out the columns that neither reads. Which plans apply shows only
+// in the rows, so the first time that one reads more, it starts again.
+func (p *pipeline) decode(stored block.Block) (parts []event.Part[event.Stream], plans []*policy.Plan, err error) {
+	var skipped []string
+	b, err := p.decoder.Decode(stored, func(name string) bool {
+		wanted := p.feed.Query.Needs(name) || slices.Contains(p.filtered, name)
+		if !wanted {
+			skipped = append(skipped, name)
+		}
+		return wanted
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	parts = p.feed.Query.Match(b).Streams()
+	for _, part := range parts {
+		plan := p.policy.Export(p.question(part.Key))
+		if i := slices.IndexFunc(skipped, plan.Reads); i >= 0 {
+			p.filtered = append(p.filtered, skipped[i])
+			return p.decode(stored)
+		}
+		plans = append(plans, plan)
+	}
+	return parts, plans, nil
 }
 
 // sift returns the rows that pass, and tells of those that do not.
@@ -141,7 +172,7 @@ func (p *pipeline) pending() bool {
 // preview tells what flush would, and leaves the windows open.
 func (p *pipeline) preview(out outcomes) {
 	for _, w := range p.windows {
-		for rows := range w.Rows() {
+		for rows := range w.LendRows() {
 			p.releaseRows(w, rows, out)
 		}
 	}

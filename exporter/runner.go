@@ -16,6 +16,8 @@ const (
 	// lazyCommit is how long a position may stay uncommitted when nothing leaves.
 	lazyCommit = 2 * time.Second
 	retryDelay = time.Second
+	// gather is how long live blocks may wait. Their queue holds this much at ten million flows a second.
+	gather = 250 * time.Millisecond
 )
 
 // runner drives one pipeline.
@@ -104,6 +106,7 @@ func (r *runner) loop(ctx context.Context) {
 		began := time.Now()
 		err := r.report(r.step())
 		wait, checkpointing := r.untilNextStep(), r.pipeline.pending() && r.saved.After(began)
+		unhurried := !r.closes.IsZero() && r.pipeline.feed.Query.Max() == 0
 		r.mu.Unlock()
 		switch {
 		case err != nil:
@@ -111,6 +114,9 @@ func (r *runner) loop(ctx context.Context) {
 		case checkpointing:
 			// A checkpoint costs as much as the open groups are many. Rest as long again.
 			wait, changed, arrived = time.Since(began), nil, nil
+		case unhurried:
+			// Nothing leaves before the window closes, and waking for each block costs as much as adding it.
+			wait, arrived = min(wait, gather), nil
 		}
 		select {
 		case <-ctx.Done():

@@ -1,6 +1,7 @@
 package exporter
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,8 +25,7 @@ func (r *runner) step() error {
 	if r.next == nil {
 		through = r.head()
 	}
-	r.takeLive()
-	if err := r.readLog(through); err != nil {
+	if err := cmp.Or(r.takeLive(), r.readLog(through)); err != nil {
 		return err
 	}
 
@@ -64,15 +64,18 @@ func (r *runner) resume() error {
 	return err
 }
 
-func (r *runner) takeLive() {
-	batches, missed := r.live.Take()
-	for _, b := range batches {
-		r.pipeline.add(b, &r.draft)
+func (r *runner) takeLive() (err error) {
+	messages, missed := r.live.Take()
+	for _, m := range messages {
+		if r.pipeline.feed.Query.MayMatch(m.Summary) {
+			err = errors.Join(err, r.pipeline.add(m.Block, &r.draft))
+		}
 	}
 	if missed > 0 {
 		r.draft.gap("feed-behind", missed, "live events came faster than the feed took them; the count is of all, matching or not")
 	}
 	r.settle()
+	return err
 }
 
 var errStepDone = errors.New("a step's worth of blocks has been read")
@@ -82,11 +85,9 @@ func (r *runner) readLog(through uint64) error {
 	// An imported event is never passed on.
 	wanted := func(e store.Entry) bool { return e.From == "" && q.MayMatch(e.Summary) }
 	err := r.e.store.Scan(context.Background(), r.position, through, wanted, func(item store.Item) error {
-		b, err := item.Block.Decode(nil) // the plan's filter may read any attribute
-		if err != nil {
+		if err := r.pipeline.add(item.Block, &r.draft); err != nil {
 			return fmt.Errorf("block %d: %w", item.Seq, err)
 		}
-		r.pipeline.add(b, &r.draft)
 		r.position = item.Seq
 		r.settle()
 		if blocks++; blocks == stepBlocks {

@@ -82,6 +82,16 @@ release if input.row.id != "held"`))
 	}
 }
 
+func TestPlanFiltersOnWhatTheFeedLeavesOut(t *testing.T) {
+	w := newWorld(t)
+	w.ok(w.a.SetPolicy(`export := {"allow": true, "where": "not user.name = alice and not protocol = 6"}`))
+	w.start(w.a, "feeds: [{name: f, to: [b], events: report, by: [destination.ip], every: 20ms}]")
+	w.start(w.b, "")
+	w.publish(w.a, report("1", `"user.name": "alice"`), report("2", `"protocol": 6`), report("3", `"protocol": 17`))
+	w.delivered(1)
+	w.wantTotal(w.b, "", testbed.Totals{Events: 1})
+}
+
 func TestPseudonymsPassTheOwnershipCheck(t *testing.T) {
 	w := newWorld(t)
 	w.ok(w.a.SetPolicy(`export := {"allow": true, "anonymize": ["destination.ip"]}`))

@@ -15,6 +15,9 @@ var finestRoute = event.Mask{V4: 24, V6: 48}
 // It must see the rows before Redact does.
 func (p *Plan) Passes(b *event.Batch) []bool { return p.filter.Test(b) }
 
+// Reads reports whether Passes looks at the attribute.
+func (p *Plan) Reads(name string) bool { return p.Allow && p.filter.Reads(name) }
+
 // Frequent reports for each row whether it stands for at least min_count events.
 func (p *Plan) Frequent(b *event.Batch) []bool {
 	verdicts := make([]bool, b.Len())

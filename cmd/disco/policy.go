@@ -67,8 +67,8 @@ func (c *cli) explain(in *files, peer string) error {
 	readErr := in.read(func(b *event.Batch) error {
 		// As a publish would: filters may read the origin, and only an import has a scope.
 		b = b.Without(func(name string) bool { return name == event.AttrScope })
-		x.Add(b.With(event.Constant(event.AttrOrigin, event.TextValue(source.Domain()), b.Len())))
-		return printErr
+		err := x.Add(b.With(event.Constant(event.AttrOrigin, event.TextValue(source.Domain()), b.Len())))
+		return cmp.Or(err, printErr)
 	})
 	decisions := x.Finish()
 	if err := cmp.Or(printErr, printer.flush()); err != nil {

@@ -28,6 +28,7 @@ SIGINT or SIGTERM puts every open window in its outbox and stops it.`,
 			signal.Notify(hangUp, syscall.SIGHUP)
 			signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not take the border down
 
+			preferHugePages()
 			log := c.logger()
 			g, err := gateway.Start(c.dir, log)
 			if err != nil {

@@ -26,7 +26,6 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"example.org/disco/core/event"
-	"example.org/disco/core/vocab"
 )
 
 const version = 1
@@ -74,10 +73,17 @@ var (
 )
 
 // Pack encodes without compression: cheap enough for every live event.
-func Pack(b *event.Batch) Block { return encode(b, false) }
+func Pack(b *event.Batch) Block { return encode(b, false, nil) }
+
+// PackAndSummarize is Pack and Summarize, with one search for the bounds that both need.
+func PackAndSummarize(b *event.Batch) (Block, Summary) {
+	s := newSummary(b)
+	packed := encode(b, false, &s)
+	return packed, s
+}
 
 // Compress encodes for the disk or the wire.
-func Compress(b *event.Batch) Block { return encode(b, true) }
+func Compress(b *event.Batch) Block { return encode(b, true, nil) }
 
 // encoder holds the buffers that one block is put together in.
 type encoder struct {
@@ -87,7 +93,7 @@ type encoder struct {
 
 var encoders = sync.Pool{New: func() any { return new(encoder) }}
 
-func encode(b *event.Batch, compress bool) Block {
+func encode(b *event.Batch, compress bool, summary *Summary) Block {
 	e := encoders.Get().(*encoder)
 	defer encoders.Put(e)
 	var (
@@ -105,7 +111,11 @@ func encode(b *event.Batch, compress bool) Block {
 		if holdsTypes(c.Name, c.Kind) {
 			types = c.Dict
 		}
-		flags := e.column(c)
+		words := extentOf(c.Words, c.Absent)
+		if summary != nil {
+			summary.add(c, words)
+		}
+		flags := e.column(c, words)
 		stored := e.payload
 		if compress && len(e.payload) > 64 {
 			if e.squeezed = compressor.EncodeAll(e.payload, e.squeezed[:0]); len(e.squeezed) < len(e.payload) {
@@ -124,66 +134,4 @@ func encode(b *event.Batch, compress bool) Block {
 
 func holdsTypes(name string, kind event.Kind) bool {
 	return name == event.AttrType && kind == event.Text
-}
-
-// Decode returns the batch with the columns that want accepts; nil means all.
-func (b Block) Decode(want func(name string) bool) (*event.Batch, error) {
-	columns, types, err := parseTemplate(b.Template)
-	if err != nil {
-		return nil, err
-	}
-	r := reader{data: b.Body}
-	rows, budget := r.count(event.MaxRows), MaxBytes
-	var scratch []byte
-	for i, c := range columns {
-		flags, payload := r.byte(), r.bytes()
-		if r.err != nil || want != nil && !want(c.Name) {
-			columns[i] = nil
-			continue
-		}
-		if flags&compressed != 0 {
-			if scratch, err = decompressor.DecodeAll(payload, scratch[:0]); err != nil {
-				return nil, fmt.Errorf("%w: %s: %w", ErrMalformed, c.Name, err)
-			}
-			payload = scratch
-		}
-		if len(payload) > budget {
-			return nil, errTooLarge
-		}
-		if holdsTypes(c.Name, c.Kind) {
-			c.Dict = types
-		}
-		if err := readColumn(c, payload, flags, rows); err != nil {
-			return nil, fmt.Errorf("%s: %w", c.Name, err)
-		}
-		// A constant column is nine bytes here and 32 KiB in memory.
-		if budget -= columnBytes(c); budget < 0 {
-			return nil, errTooLarge
-		}
-	}
-	if err := r.end(); err != nil {
-		return nil, err
-	}
-	return event.NewBatch(rows, columns...), nil
-}
-
-// parseTemplate returns an empty column for each attribute, and the type names.
-func parseTemplate(template []byte) (columns []*event.Column, types []event.Value, err error) {
-	r := reader{data: template}
-	if v := r.byte(); r.err == nil && v != version {
-		return nil, nil, fmt.Errorf("%w: format %d, and this release reads format %d", ErrMalformed, v, version)
-	}
-	seen := map[string]bool{}
-	for range r.count(event.MaxColumns) {
-		c := &event.Column{Name: string(r.bytes()), Kind: event.Kind(r.byte())}
-		if c.Kind == event.Undefined || c.Kind > event.Mixed || seen[c.Name] || vocab.CheckName(c.Name) != nil {
-			r.fail("bad or repeated attribute")
-			break
-		}
-		seen[c.Name], columns = true, append(columns, c)
-	}
-	for range r.count(event.MaxRows) {
-		types = append(types, event.TextValue(string(r.bytes())))
-	}
-	return columns, types, r.end()
 }

@@ -33,7 +33,7 @@ func tidy(c *event.Column) *event.Column {
 }
 
 // column leaves the encoded column in e.payload.
-func (e *encoder) column(c *event.Column) (flags byte) {
+func (e *encoder) column(c *event.Column, words extent) (flags byte) {
 	out, absent := e.payload[:0], c.Absent
 	if slices.Contains(absent, true) {
 		flags |= hasAbsent
@@ -53,10 +53,10 @@ func (e *encoder) column(c *event.Column) (flags byte) {
 			out = appendValue(out, v)
 		}
 	}
-	out = e.appendWords(out, c.Words, absent, c.Kind == event.Time)
+	out = e.appendWords(out, c.Words, absent, words, c.Kind == event.Time)
 	if c.High != nil {
 		flags |= hasHigh
-		out = e.appendWords(out, c.High, absent, false)
+		out = e.appendWords(out, c.High, absent, extentOf(c.High, absent), false)
 	}
 	if c.Host != nil {
 		flags |= hasHost
@@ -64,13 +64,13 @@ func (e *encoder) column(c *event.Column) (flags byte) {
 		for i, host := range c.Host {
 			hosts[i] = uint64(host)
 		}
-		out = e.appendWords(out, hosts, absent, false)
+		out = e.appendWords(out, hosts, absent, extentOf(hosts, absent), false)
 	}
 	e.payload = out
 	return flags
 }
 
-func readColumn(c *event.Column, payload []byte, flags byte, rows int) error {
+func (d *Decoder) readColumn(c *event.Column, payload []byte, flags byte, rows int) error {
 	r := reader{data: payload}
 	if flags >= compressed<<1 || flags&(hasHigh|hasHost) != 0 && c.Kind != event.Address {
 		r.fail("unknown flags")
@@ -91,13 +91,13 @@ func readColumn(c *event.Column, payload []byte, flags byte, rows int) error {
 			}
 		}
 	}
-	c.Words = r.words(rows)
+	c.Words = d.readWords(&r, rows)
 	if flags&hasHigh != 0 {
-		c.High = r.words(rows)
+		c.High = d.readWords(&r, rows)
 	}
 	if flags&hasHost != 0 {
 		c.Host = make([]uint8, rows)
-		for i, host := range r.words(rows) {
+		for i, host := range d.readWords(&r, rows) {
 			c.Host[i] = uint8(min(host, math.MaxUint8))
 		}
 	}
@@ -111,7 +111,8 @@ func readColumn(c *event.Column, payload []byte, flags byte, rows int) error {
 func wellFormed(c *event.Column) bool {
 	switch {
 	case c.Kind.Coded():
-		return !slices.ContainsFunc(c.Words, func(code uint64) bool { return code >= uint64(len(c.Dict)) })
+		codes := extentOf(c.Words, nil)
+		return codes.low >= 0 && codes.high < int64(len(c.Dict))
 	case c.Kind == event.Bool:
 		return !slices.ContainsFunc(c.Words, func(w uint64) bool { return w > 1 })
 	case c.Kind == event.Float:

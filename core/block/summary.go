@@ -24,30 +24,37 @@ const maxBoundText = 64
 
 // Summarize finds a batch's types and each column's least and greatest value.
 func Summarize(b *event.Batch) Summary {
-	s := Summary{Rows: b.Len(), bounds: make([]bound, 0, len(b.Columns()))}
+	s := newSummary(b)
 	for _, c := range b.Columns() {
-		if c = tidy(c); c == nil {
-			continue
+		if c = tidy(c); c != nil {
+			s.add(c, extentOf(c.Words, c.Absent))
 		}
-		if c.Name == event.AttrType {
-			for _, t := range c.Dict {
-				s.Types = append(s.Types, t.Text())
-			}
-		}
-		low, high := columnBounds(c)
-		if len(low.Text()) > maxBoundText || len(high.Text()) > maxBoundText {
-			low, high = event.Value{}, event.Value{}
-		}
-		s.bounds = append(s.bounds, bound{c.Name, low, high})
 	}
 	return s
 }
 
-func columnBounds(c *event.Column) (low, high event.Value) {
+func newSummary(b *event.Batch) Summary {
+	return Summary{Rows: b.Len(), bounds: make([]bound, 0, len(b.Columns()))}
+}
+
+// add takes a tidy column.
+func (s *Summary) add(c *event.Column, words extent) {
+	if c.Name == event.AttrType {
+		for _, t := range c.Dict {
+			s.Types = append(s.Types, t.Text())
+		}
+	}
+	low, high := columnBounds(c, words.low, words.high)
+	if len(low.Text()) > maxBoundText || len(high.Text()) > maxBoundText {
+		low, high = event.Value{}, event.Value{}
+	}
+	s.bounds = append(s.bounds, bound{c.Name, low, high})
+}
+
+func columnBounds(c *event.Column, least, greatest int64) (low, high event.Value) {
 	if c.Kind == event.Text {
 		return slices.MinFunc(c.Dict, event.Value.Compare), slices.MaxFunc(c.Dict, event.Value.Compare)
 	}
-	least, greatest := extremes(c.Words, c.Absent)
 	switch c.Kind {
 	case event.Int:
 		return event.IntValue(least), event.IntValue(greatest)

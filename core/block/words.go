@@ -5,6 +5,8 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+
+	"example.org/disco/core/event"
 )
 
 // Words are stored as their distance from the smallest, in as many bytes as the
@@ -26,9 +28,8 @@ func (e *encoder) scratch(n int) []uint64 {
 }
 
 // appendWords may be given e.scratch as the words.
-func (e *encoder) appendWords(out []byte, words []uint64, absent []bool, isTime bool) []byte {
-	low, high := extremes(words, absent)
-	base, span := uint64(low), uint64(high-low)
+func (e *encoder) appendWords(out []byte, words []uint64, absent []bool, in extent, isTime bool) []byte {
+	base, span := uint64(in.low), uint64(in.high-in.low)
 	out = binary.BigEndian.AppendUint64(out, base)
 	if span == 0 {
 		return append(out, 0)
@@ -62,19 +63,26 @@ func (e *encoder) appendWords(out []byte, words []uint64, absent []bool, isTime 
 	return out
 }
 
-// extremes returns the least and the greatest word that is present, as signed numbers.
-func extremes(words []uint64, absent []bool) (low, high int64) {
+// extent is the least and the greatest word that is present, as signed numbers.
+type extent struct{ low, high int64 }
+
+func extentOf(words []uint64, absent []bool) extent {
 	// Many columns are constant, and comparing memory is far quicker than this loop.
 	if n := len(words); n > 0 && sameMemory(words[1:], words[:n-1]) {
-		return int64(words[0]), int64(words[0])
+		return extent{int64(words[0]), int64(words[0])}
 	}
-	low, high = math.MaxInt64, math.MinInt64
+	var low, high int64 = math.MaxInt64, math.MinInt64
+	// Four at a time, so that each comparison need not wait for the one before.
+	for ; absent == nil && len(words) >= 4; words = words[4:] {
+		a, b, c, d := int64(words[0]), int64(words[1]), int64(words[2]), int64(words[3])
+		low, high = min(low, min(min(a, b), min(c, d))), max(high, max(max(a, b), max(c, d)))
+	}
 	for i, w := range words {
 		if absent == nil || !absent[i] {
 			low, high = min(low, int64(w)), max(high, int64(w))
 		}
 	}
-	return low, high
+	return extent{low, high}
 }
 
 // sameMemory is slices.Equal in runs of an array's length, which the compiler
@@ -89,7 +97,7 @@ func sameMemory(a, b []uint64) bool {
 	return slices.Equal(a, b)
 }
 
-func (r *reader) words(n int) []uint64 {
+func (d *Decoder) readWords(r *reader, n int) []uint64 {
 	base, head := r.uint64(), r.byte()
 	width, unit := int(head&^inMillis), uint64(1)
 	if head&inMillis != 0 {
@@ -102,15 +110,28 @@ func (r *reader) words(n int) []uint64 {
 	if r.err != nil {
 		return nil
 	}
-	words := make([]uint64, n)
-	for p := range width {
-		shift := uint(8*p) & 63
-		for i, b := range planes[p*n:][:len(words)] {
-			words[i] |= uint64(b) << shift
-		}
+	if width == 0 && base <= 1 {
+		return event.Constant("", event.IntValue(int64(base)), n).Words // these take no memory
 	}
-	for i, w := range words {
-		words[i] = base + w*unit
+	plane := func(p int) []byte {
+		if p < width {
+			return planes[p*n:]
+		}
+		return noPlane[:]
+	}
+	words := d.scratch.Words(n)
+	p0, p1, p2, p3 := plane(0)[:len(words)], plane(1)[:len(words)], plane(2)[:len(words)], plane(3)[:len(words)]
+	for i := range words {
+		words[i] = base + unit*(uint64(p0[i])|uint64(p1[i])<<8|uint64(p2[i])<<16|uint64(p3[i])<<24)
+	}
+	for p := 4; p < width; p++ {
+		weight := unit << (8 * p)
+		for i, b := range plane(p)[:len(words)] {
+			words[i] += weight * uint64(b)
+		}
 	}
 	return words
 }
+
+// noPlane stands in for those that narrow words lack, so that one loop serves the usual widths.
+var noPlane [event.MaxRows]byte

@@ -86,7 +86,8 @@ func (b *Batch) Keep(flags []bool) *Batch {
 	if !slices.Contains(flags, false) {
 		return b
 	}
-	rows, n := make([]int32, len(flags)), 0
+	var onStack [MaxRows]int32
+	rows, n := slices.Grow(onStack[:0], len(flags))[:len(flags)], 0
 	for i, keep := range flags {
 		// No branch to mispredict: a row that goes is overwritten by the next.
 		if rows[n] = int32(i); keep {
@@ -114,7 +115,7 @@ func (b *Batch) Slice(i, j int) *Batch {
 // without a valid count is one event.
 func (b *Batch) Events() int64 {
 	counts := b.Column(AttrCount)
-	if counts == nil {
+	if counts == nil || shared(counts.Words) {
 		return int64(b.rows)
 	}
 	var sum int64

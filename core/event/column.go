@@ -20,6 +20,8 @@ type Column struct {
 	Host   []uint8  // Address only; nil means all single addresses
 	Dict   []Value  // coded kinds only; may hold values that no row uses
 	Absent []bool   // rows without the attribute; nil means none
+
+	scratch *Scratch // nil unless the column is lent from one
 }
 
 // These back the commonest constant columns, which therefore cost no memory.
@@ -39,6 +41,8 @@ func Constant(name string, v Value, n int) *Column {
 	switch {
 	case v.kind.Coded():
 		c.Dict, c.Words = []Value{v}, zeros[:n:n]
+	case v.word == 0:
+		c.Words = zeros[:n:n]
 	case v.word == 1:
 		c.Words = ones[:n:n]
 	default:
@@ -126,9 +130,10 @@ func (c *Column) Masked(m Mask) *Column {
 		})
 	}
 	n := len(c.Words)
-	out := &Column{Name: c.Name, Kind: Address, Words: make([]uint64, n), Host: make([]uint8, n), Absent: c.Absent}
+	out := &Column{Name: c.Name, Kind: Address, Words: c.scratch.Words(n), Host: c.scratch.hostBits(n), Absent: c.Absent, scratch: c.scratch}
 	if c.High != nil {
-		out.High = make([]uint64, n)
+		out.High = c.scratch.Words(n)
+		clear(out.High)
 	}
 	host4 := 32 - m.V4
 	for i := range n {
@@ -148,23 +153,26 @@ func (c *Column) Masked(m Mask) *Column {
 
 // Take returns the given rows, in the given order.
 func (c *Column) Take(rows []int32) *Column {
-	out := &Column{
-		Name: c.Name, Kind: c.Kind, Dict: c.Dict,
-		High: gather(c.High, rows), Host: gather(c.Host, rows), Absent: gather(c.Absent, rows),
-	}
-	if n := len(rows); shared(c.Words) && n <= len(c.Words) {
+	out := &Column{Name: c.Name, Kind: c.Kind, Dict: c.Dict, scratch: c.scratch}
+	n := len(rows)
+	if shared(c.Words) && n <= len(c.Words) {
 		out.Words = c.Words[:n:n]
 	} else {
-		out.Words = gather(c.Words, rows)
+		out.Words = gather(c.scratch.Words(n), c.Words, rows)
+	}
+	if c.High != nil {
+		out.High = gather(c.scratch.Words(n), c.High, rows)
+	}
+	if c.Host != nil {
+		out.Host = gather(c.scratch.hostBits(n), c.Host, rows)
+	}
+	if c.Absent != nil {
+		out.Absent = gather(make([]bool, n), c.Absent, rows)
 	}
 	return out
 }
 
-func gather[T uint64 | uint8 | bool](from []T, rows []int32) []T {
-	if from == nil {
-		return nil
-	}
-	to := make([]T, len(rows))
+func gather[T uint64 | uint8 | bool](to, from []T, rows []int32) []T {
 	for i, row := range rows {
 		to[i] = from[row]
 	}

@@ -7,6 +7,10 @@
 //
 // A batch and its columns never change once they are built. Functions that
 // "modify" one return a new batch that shares the untouched columns.
+//
+// On the path of live flows, fresh memory costs more than the work done in it.
+// There a batch is only lent: its maker reuses the memory for the next, and says
+// so. Whoever must keep such a batch clones it.
 package event
 
 // Limits on batches and events, wherever they come from.

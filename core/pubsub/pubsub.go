@@ -1,7 +1,7 @@
-// Package pubsub hands batches to the subscribers of their types.
+// Package pubsub hands blocks to the subscribers of their types.
 //
 // Publishing never waits. Each subscriber has a queue of its own, bounded in
-// bytes; when that is full, new batches pass the subscriber by and it is told
+// bytes; when that is full, new blocks pass the subscriber by and it is told
 // how many events it missed.
 package pubsub
 
@@ -9,12 +9,21 @@ import (
 	"slices"
 	"sync"
 
+	"example.org/disco/core/block"
 	"example.org/disco/core/event"
 	"example.org/disco/core/vocab"
 )
 
-// queueBytes bounds a subscriber's queue. Subscribers share the batches in it.
+// queueBytes bounds a subscriber's queue. Subscribers share the blocks in it.
 const queueBytes = 64 << 20
+
+// Message is a block as a store holds it. Each subscriber decodes only the
+// columns that it needs.
+type Message struct {
+	Block   block.Block
+	Summary block.Summary
+	Events  int64 // base events
+}
 
 // Broker is safe for concurrent use.
 type Broker struct {
@@ -27,7 +36,7 @@ type Broker struct {
 // NewBroker returns a broker that routes by the ids of these types.
 func NewBroker(types *vocab.Tree) *Broker { return &Broker{types: types} }
 
-// Subscription is a queue of batches. Each holds events of the type that was
+// Subscription is a queue of blocks. Each holds events of the type that was
 // subscribed to, and may hold others too.
 type Subscription struct {
 	broker  *Broker
@@ -35,7 +44,7 @@ type Subscription struct {
 	ready   chan struct{}
 
 	mu     sync.Mutex
-	queue  []*event.Batch
+	queue  []Message
 	bytes  int
 	missed int64
 }
@@ -57,34 +66,34 @@ func (b *Broker) Len() int {
 	return len(b.subscribers)
 }
 
-// Publish queues a batch, whose types must be in the vocabulary.
-func (b *Broker) Publish(batch *event.Batch) {
+// Publish queues a message, whose types must be in the vocabulary.
+func (b *Broker) Publish(m Message) {
 	b.mu.RLock()
 	defer b.mu.RUnlock()
 	if len(b.subscribers) == 0 {
 		return
 	}
 	var ids []vocab.ID
-	for _, name := range batch.Column(event.AttrType).Dict {
-		if id, ok := b.types.ID(name.Text()); ok {
+	for _, name := range m.Summary.Types {
+		if id, ok := b.types.ID(name); ok {
 			ids = append(ids, id)
 		}
 	}
-	size := batch.Size()
+	size := m.Block.Size() + m.Summary.Size()
 	for _, s := range b.subscribers {
 		if slices.ContainsFunc(ids, s.subtree.Contains) {
-			s.offer(batch, size)
+			s.offer(m, size)
 		}
 	}
 }
 
-func (s *Subscription) offer(batch *event.Batch, size int) {
+func (s *Subscription) offer(m Message, size int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.bytes+size > queueBytes {
-		s.missed = event.AddCounts(s.missed, batch.Events())
+		s.missed = event.AddCounts(s.missed, m.Events)
 	} else {
-		s.queue, s.bytes = append(s.queue, batch), s.bytes+size
+		s.queue, s.bytes = append(s.queue, m), s.bytes+size
 	}
 	select {
 	case s.ready <- struct{}{}:
@@ -96,12 +105,12 @@ func (s *Subscription) offer(batch *event.Batch, size int) {
 func (s *Subscription) Ready() <-chan struct{} { return s.ready }
 
 // Take empties the queue. missed counts the events that found it full since the last Take.
-func (s *Subscription) Take() (batches []*event.Batch, missed int64) {
+func (s *Subscription) Take() (messages []Message, missed int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	batches, missed = s.queue, s.missed
+	messages, missed = s.queue, s.missed
 	s.queue, s.bytes, s.missed = nil, 0, 0
-	return batches, missed
+	return messages, missed
 }
 
 // Close ends the subscription. Take still returns what was queued before.

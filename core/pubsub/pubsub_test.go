@@ -1,21 +1,26 @@
 package pubsub_test
 
 import (
-	"slices"
+	"reflect"
 	"strings"
 	"testing"
 
-	"example.org/disco/core/event"
+	"example.org/disco/core/block"
 	"example.org/disco/core/pubsub"
 	"example.org/disco/core/vocab"
 	"example.org/disco/internal/eventtest"
 )
 
-func TestBatchesGoToTheSubscribersOfTheirTypes(t *testing.T) {
+func message(events ...eventtest.Event) pubsub.Message {
+	b := eventtest.Batch(events...)
+	return pubsub.Message{Block: block.Pack(b), Summary: block.Summarize(b), Events: b.Events()}
+}
+
+func TestBlocksGoToTheSubscribersOfTheirTypes(t *testing.T) {
 	broker := pubsub.NewBroker(vocab.New().Types)
-	flow := eventtest.Batch(eventtest.Event{"type": "event.network.flow"})
-	mixed := eventtest.Batch(eventtest.Event{"type": "event.log"}, eventtest.Event{"type": "event.network.drops.local"})
-	for eventType, want := range map[string][]*event.Batch{
+	flow := message(eventtest.Event{"type": "event.network.flow"})
+	mixed := message(eventtest.Event{"type": "event.log"}, eventtest.Event{"type": "event.network.drops.local"})
+	for eventType, want := range map[string][]pubsub.Message{
 		"*": {flow, mixed}, "event.network.flow": {flow}, "event.network.drops": {mixed}, "event.log.unheard-of": {mixed}, "report": nil,
 	} {
 		s := broker.Subscribe(eventType)
@@ -23,8 +28,8 @@ func TestBatchesGoToTheSubscribersOfTheirTypes(t *testing.T) {
 		broker.Publish(mixed)
 		s.Close()
 		broker.Publish(flow)
-		if got, missed := s.Take(); !slices.Equal(got, want) || missed != 0 || broker.Len() != 0 {
-			t.Errorf("%s: got %v, missed %d", eventType, eventtest.Events(got...), missed)
+		if got, missed := s.Take(); !reflect.DeepEqual(got, want) || missed != 0 || broker.Len() != 0 {
+			t.Errorf("%s: got %v, missed %d", eventType, got, missed)
 		}
 	}
 }
@@ -33,7 +38,7 @@ func TestAFullQueueCountsWhatItMisses(t *testing.T) {
 	const batches, count = 100, 3
 	broker := pubsub.NewBroker(vocab.New().Types)
 	slow, quick := broker.Subscribe("*"), broker.Subscribe("*")
-	b := eventtest.Batch(eventtest.Event{"type": "event.log", "count": count, "message": strings.Repeat("x", 1<<20)})
+	b := message(eventtest.Event{"type": "event.log", "count": count, "message": strings.Repeat("x", 1<<20)})
 	for range batches {
 		broker.Publish(b)
 		<-quick.Ready()

@@ -61,7 +61,8 @@ func (q *Query) NewAggregator() *Aggregator {
 func (a *Aggregator) Empty() bool { return a.open == 0 && a.overflow < 0 }
 
 // Add takes the rows of a complete batch in which built-in attributes have their
-// own kinds: see vocab.Normalize. It does not filter them: see Query.Match.
+// own kinds: see vocab.Normalize. It does not filter them: see Query.Match. The
+// batch need only be lent.
 func (a *Aggregator) Add(b *event.Batch) {
 	if b.Len() == 0 {
 		return
@@ -241,6 +242,19 @@ func (a *Aggregator) Rows() iter.Seq[*event.Batch] {
 				return
 			}
 		}
+	}
+}
+
+// LendRows is Rows, but each batch is lent only until the next.
+func (a *Aggregator) LendRows() iter.Seq[*event.Batch] {
+	return func(yield func(*event.Batch) bool) {
+		var scratch event.Scratch
+		a.layout.gatherInto(&scratch)
+		defer a.layout.gatherInto(nil)
+		a.Rows()(func(b *event.Batch) bool {
+			defer scratch.Reset()
+			return yield(b)
+		})
 	}
 }
 

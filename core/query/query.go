@@ -213,6 +213,9 @@ func (q *Query) Every() time.Duration {
 	return q.spec.Every
 }
 
+// Max returns the base events at which a group is complete; 0 means never.
+func (q *Query) Max() int64 { return q.spec.Max }
+
 // MayMatch reports whether a block with this summary is worth decoding.
 func (q *Query) MayMatch(s block.Summary) bool {
 	return slices.ContainsFunc(s.Types, func(t string) bool { return vocab.Within(t, q.spec.Type) }) && q.filter.root.mayMatch(s)

@@ -1,11 +1,14 @@
 package query
 
+import "example.org/disco/core/event"
+
 // records holds a few words for each group, side by side. With a million groups
 // nearly every visit to one misses the cache, so its key, count and counters
 // share a line and miss once.
 type records struct {
-	width int
-	pages [][]uint64
+	width   int
+	pages   [][]uint64
+	scratch *event.Scratch // for gather; nil unless rows are being lent
 }
 
 // field is one word of every group's record. It starts out as zero.
@@ -19,7 +22,7 @@ func (f field) at(group int32) *uint64 {
 }
 
 func (f field) gather(groups []int32) []uint64 {
-	out := make([]uint64, len(groups))
+	out := f.records.scratch.Words(len(groups))
 	for i, g := range groups {
 		out[i] = *f.at(g)
 	}
@@ -45,6 +48,12 @@ func (l *layout) grow(n int) {
 		for len(r.pages)*pageSize < n {
 			r.pages = append(r.pages, make([]uint64, pageSize*r.width))
 		}
+	}
+}
+
+func (l *layout) gatherInto(scratch *event.Scratch) {
+	for _, r := range l.all {
+		r.scratch = scratch
 	}
 }
 

@@ -3,6 +3,7 @@ package query
 import (
 	"errors"
 
+	"example.org/disco/core/block"
 	"example.org/disco/core/event"
 )
 
@@ -18,6 +19,7 @@ type Result struct {
 	aggregator *Aggregator // nil for raw events
 	sorter     *sorter     // nil if no order is asked for
 	emitted    int
+	decoder    block.Decoder
 }
 
 // NewResult returns a Result that passes its rows to emit.
@@ -62,6 +64,19 @@ func (r *Result) Add(b *event.Batch) error {
 		return r.sorter.add(b)
 	}
 	return r.deliver(b)
+}
+
+// AddBlock is Add, and decodes only what the query needs.
+func (r *Result) AddBlock(stored block.Block) error {
+	decode := r.decoder.Decode
+	if r.aggregator == nil {
+		decode = block.Block.Decode // raw rows are kept, by the sorter or by emit
+	}
+	b, err := decode(stored, r.q.Needs)
+	if err != nil {
+		return err
+	}
+	return r.Add(b)
 }
 
 // Pending reports whether Flush has anything to emit.

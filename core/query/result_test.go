@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"example.org/disco/core/block"
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
 	"example.org/disco/internal/eventtest"
@@ -90,6 +91,21 @@ func TestLimitStopsTheReader(t *testing.T) {
 	}
 }
 
+func runOnBlocks(t *testing.T, q *query.Query, batches []*event.Batch) []row {
+	var (
+		rows []*event.Batch
+		err  error
+	)
+	result := q.NewResult(func(b *event.Batch) error { rows = append(rows, b); return nil })
+	for _, b := range batches {
+		err = errors.Join(err, result.AddBlock(block.Pack(b)))
+	}
+	if err = errors.Join(err, result.Flush()); err != nil {
+		t.Fatal(err)
+	}
+	return eventtest.Events(rows...)
+}
+
 func TestDecodingOnlyNeededColumnsChangesNoAnswer(t *testing.T) {
 	pruned := 0
 	eventtest.ForSeeds(t, 1500, func(r *rand.Rand) {
@@ -109,6 +125,9 @@ func TestDecodingOnlyNeededColumnsChangesNoAnswer(t *testing.T) {
 		}
 		if diff := eventtest.Diff(run(t, q, lean...), run(t, q, batches...)); diff != "" {
 			t.Fatalf("%+v: %s", spec, diff)
+		}
+		if diff := eventtest.Diff(runOnBlocks(t, q, batches), run(t, q, batches...)); diff != "" {
+			t.Fatalf("%+v, in lent memory: %s", spec, diff)
 		}
 	})
 	if pruned == 0 {

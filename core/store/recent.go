@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"example.org/disco/core/block"
-	"example.org/disco/core/event"
 )
 
 // Recent holds what live sensors saw, within bounds on age and bytes. The
@@ -35,18 +34,13 @@ func (r *Recent) SetLimits(age time.Duration, bytes int64) {
 	r.maxAge, r.maxBytes = age, bytes
 }
 
-// Add stores a batch that arrived now.
-func (r *Recent) Add(b *event.Batch, now time.Time) {
-	var items []*Item
-	for piece := range block.Pieces(b) {
-		items = append(items, &Item{Entry{Arrived: now, Summary: block.Summarize(piece)}, block.Pack(piece)})
-	}
+// Add stores a block that arrived now.
+func (r *Recent) Add(b block.Block, summary block.Summary, now time.Time) {
+	item := &Item{Entry{Arrived: now, Summary: summary}, b}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, item := range items {
-		r.items = append(r.items, item)
-		r.account(item, +1)
-	}
+	r.items = append(r.items, item)
+	r.account(item, +1)
 	r.expire(now)
 }
 

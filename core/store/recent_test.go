@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"example.org/disco/core/block"
 	"example.org/disco/core/store"
 	"example.org/disco/internal/eventtest"
 )
@@ -12,7 +13,8 @@ func TestRecentIsBoundedInAge(t *testing.T) {
 	var recent store.Recent
 	recent.SetLimits(time.Minute, 1<<20)
 	for _, at := range []time.Duration{0, 30 * time.Second} {
-		recent.Add(eventtest.Flows(10)[0], eventtest.Start.Add(at))
+		b := eventtest.Flows(10)[0]
+		recent.Add(block.Pack(b), block.Summarize(b), eventtest.Start.Add(at))
 	}
 	for left, at := range []time.Duration{time.Minute - 1, time.Minute, 90 * time.Second} {
 		if got := recent.Items(eventtest.Start.Add(at)); len(got) != 2-left {
@@ -31,7 +33,7 @@ func TestRecentIsBoundedInBytes(t *testing.T) {
 	b, now := eventtest.Flows(rows)[0], eventtest.Start
 	for range batches {
 		now = now.Add(time.Second)
-		recent.Add(b, now)
+		recent.Add(block.Pack(b), block.Summarize(b), now)
 	}
 	stats, items := recent.Stats(), recent.Items(now)
 	if stats.Bytes > limit || stats.Bytes < limit*3/4 || stats.Events != int64(len(items)*rows) || stats.Events+stats.Evicted != batches*rows {

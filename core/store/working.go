@@ -21,6 +21,13 @@ import (
 // format numbers the layout of the file: its tables and what their records mean.
 const format = 1
 
+const (
+	// initialMap takes only addresses. Each time bbolt outgrows its map, it waits
+	// for every reader and copies the commit that is under way.
+	initialMap = 1 << 30
+	growBy     = 256 << 10 // what the file takes beyond a commit's need
+)
+
 // The store's own tables. Others belong to its users.
 const (
 	metaTable   = "meta"
@@ -66,13 +73,14 @@ type meta struct {
 
 // Open opens or creates a working store, which takes no blocks until SetBudget is called.
 func Open(path string) (*Working, error) {
-	db, err := bolt.Open(path, 0o600, &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType})
+	db, err := bolt.Open(path, 0o600, &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType, InitialMmapSize: initialMap})
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		err = ErrLocked
 	}
 	if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", path, err)
 	}
+	db.AllocSize = growBy
 	w := &Working{db: db}
 	if err := w.checkFormat(filepath.Dir(path)); err != nil {
 		return nil, errors.Join(fmt.Errorf("opening %s: %w", path, err), db.Close())

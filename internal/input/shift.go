@@ -58,8 +58,7 @@ func shifted(sink sensor.Sink, read func(sensor.Sink) error) error {
 		if err != nil {
 			return err
 		}
-		shift(b, by)
-		if err := sink.Batch(b); err != nil {
+		if err := sink.Batch(shift(b, by)); err != nil {
 			return err
 		}
 	}
@@ -77,11 +76,16 @@ func latest(times *event.Column) (t int64) {
 	return t
 }
 
-// shift changes a batch that was just decoded, and so is shared with nobody.
-func shift(b *event.Batch, by int64) {
+func shift(b *event.Batch, by int64) *event.Batch {
 	for _, c := range b.Columns() {
-		for i := 0; c.Kind == event.Time && i < len(c.Words); i++ {
-			c.Words[i] = uint64(max(0, event.AddCounts(int64(c.Words[i]), by)))
+		if c.Kind != event.Time {
+			continue
 		}
+		moved := &event.Column{Name: c.Name, Kind: c.Kind, Words: make([]uint64, b.Len()), Absent: c.Absent}
+		for i, word := range c.Words {
+			moved.Words[i] = uint64(max(0, event.AddCounts(int64(word), by)))
+		}
+		b = b.With(moved)
 	}
+	return b
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"time"
 
 	"example.org/disco/internal/flowgen"
 	"example.org/disco/testbed"
@@ -17,8 +18,8 @@ feeds:
   - {name: traffic, to: [b], events: event.network.flow, where: %q, by: [%s], every: 10s}
 `
 
-// udpOnly picks flowgen's flood.
-const udpOnly = "protocol = 17"
+// flood picks the three flows in ten that go to flowgen's victim.
+const flood = "destination.ip = " + flowgen.Victim
 
 // discoWithFeed measures the daemon that receives the flows, from its start until
 // its peer has acknowledged every aggregate and it has stopped.
@@ -41,9 +42,11 @@ func discoWithFeed(where, by string) func(context.Context, string, flowgen.Captu
 		if err := capture.Replay(ctx, status.Sensors.Flow.Address, *rate); err != nil {
 			return nil, err
 		}
-		if where == udpOnly {
+		if where == flood {
 			capture.Records, capture.Bytes = capture.VictimRecords, capture.VictimBytes
 		}
+		ctx, cancel := context.WithTimeout(ctx, time.Minute)
+		defer cancel()
 		// The peer is asked, so that asking adds nothing to what is measured.
 		if err := b.AwaitImported(ctx, a, capture.Records); err != nil {
 			return nil, err

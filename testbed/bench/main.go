@@ -18,17 +18,14 @@ import (
 	"example.org/disco/internal/table"
 )
 
-const (
-	maxMemory = 400e6
-	patience  = 10 * time.Minute // for one run
-)
+const maxMemory = 400e6
 
 var (
 	program = flag.String("disco", "bin/disco", "the disco command")
 	records = flag.Int("records", 2_000_000, "flow records in the capture")
 	seed    = flag.Int("seed", 1, "the capture's seed")
 	rate    = flag.Int("rate", 8000, "datagrams a second, of 25 records each")
-	rounds  = flag.Int("rounds", 3, "runs of each collector, taken in turn")
+	rounds  = flag.Int("rounds", 5, "runs of each collector, taken in turn")
 )
 
 // collector receives the capture in a directory of its own, and returns its process once that has ended.
@@ -62,7 +59,7 @@ func bench() error {
 	collectors := []*collector{
 		{name: "nfcapd", run: runNfcapd},
 		{name: "disco: all by destination /24, protocol", run: discoWithFeed("", "destination.ip/24, protocol"), capped: true},
-		{name: "disco: UDP by source /24, destination", run: discoWithFeed(udpOnly, "source.ip/24, destination.ip"), capped: true},
+		{name: "disco: the flood by source /24, destination", run: discoWithFeed(flood, "source.ip/24, destination.ip"), capped: true},
 		// This makes a row of every other record, so it shows the cost of exporting more than of aggregating.
 		{name: "disco: all by source /24, destination", run: discoWithFeed("", "source.ip/24, destination.ip")},
 	}
@@ -78,9 +75,7 @@ func bench() error {
 }
 
 func (c *collector) measure(dir string, capture flowgen.Capture) error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	defer cancel()
-	process, err := c.run(ctx, dir, capture)
+	process, err := c.run(context.Background(), dir, capture)
 	if err != nil {
 		return err
 	}

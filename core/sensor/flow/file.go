@@ -52,7 +52,7 @@ func NewFileReader(options Options, sink sensor.Sink) *FileReader {
 func (f *FileReader) emit(b *event.Batch) {
 	if f.err == nil {
 		f.events += b.Len()
-		f.err = f.sink.Batch(b)
+		f.err = f.sink.Batch(b.Clone())
 	}
 }
 

@@ -25,6 +25,7 @@ type results struct {
 
 func (r *results) emit(b *event.Batch) {
 	r.t.Helper()
+	b = b.Clone()
 	vocab.Faults(b, func(row int, err error) { r.t.Errorf("row %d: %v", row, err) })
 	if b.Len() == 0 || b.Len() > event.MaxRows {
 		r.t.Errorf("a batch of %d rows", b.Len())

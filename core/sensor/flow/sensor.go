@@ -19,7 +19,7 @@ import (
 
 const (
 	// maxHold is how long a batch waits to fill. With the socket's nap, a
-	// record is emitted within 150 ms of its arrival.
+	// record is emitted within 200 ms of its arrival.
 	maxHold = 100 * time.Millisecond
 	// maxDrain bounds the last reading of the socket, under a flood.
 	maxDrain    = time.Second
@@ -41,8 +41,8 @@ type Sensor struct {
 }
 
 // Listen binds a sensor to a host and port. It hears only senders in allow, so
-// with none it hears nobody. Run calls emit, which may keep the batch, and
-// receives nothing until it returns.
+// with none it hears nobody. Run lends each batch to emit, and receives nothing
+// until that returns.
 func Listen(address string, allow []netip.Prefix, emit func(*event.Batch)) (*Sensor, error) {
 	socket, err := udp.Listen(address)
 	if err != nil {

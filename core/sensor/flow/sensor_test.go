@@ -36,7 +36,7 @@ func listen(t *testing.T, address string, allow ...string) *live {
 	var err error
 	if l.Sensor, err = Listen(address, prefixes(allow...), func(b *event.Batch) {
 		l.Status() // a gateway may ask while it handles a batch
-		l.emitted <- b
+		l.emitted <- b.Clone()
 	}); err != nil {
 		t.Fatal(err)
 	}

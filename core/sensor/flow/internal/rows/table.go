@@ -2,7 +2,7 @@
 //
 // Every exporter and template writes into the one Table, so records keep their
 // order and batches fill however the traffic interleaves. The table's memory is
-// reused and stays in the cache; a batch gets a copy of exactly its size.
+// reused and stays in the cache; a batch is only lent.
 package rows
 
 import (
@@ -24,7 +24,7 @@ type Table struct {
 	dropped  bool // some fate is not Delivered
 }
 
-// NewTable returns a table that hands each batch to emit. A positive sampling
+// NewTable returns a table that lends each batch to emit. A positive sampling
 // rate replaces the one that exporters state.
 func NewTable(sampling int64, emit func(*event.Batch)) *Table {
 	return &Table{emit: emit, override: uint64(max(sampling, 0))}
@@ -111,10 +111,13 @@ func (t *Table) Flush() {
 		columns[0] = event.Constant(event.AttrType, event.TextValue(typeNames[Delivered]), n)
 	}
 	for a := range numAttrs {
-		columns = append(columns, t.columns[a].take(a, n))
+		columns = append(columns, t.columns[a].lend(a, n))
 	}
 	t.rows, t.dropped = 0, false
 	t.emit(event.NewBatch(n, columns...))
+	for a := range numAttrs {
+		t.columns[a].reset(n)
+	}
 }
 
 // column is one attribute's scratch space. Between batches, high and absent
@@ -144,24 +147,30 @@ func (c *column) skipTo(row int) {
 	}
 }
 
-// take copies out n rows, or returns nil if none has a value, and resets c.
-func (c *column) take(a Attr, n int) *event.Column {
+// lend returns n rows, or nil if none has a value.
+func (c *column) lend(a Attr, n int) *event.Column {
 	if c.filled == 0 {
 		return nil
 	}
-	c.skipTo(n)
-	var out *event.Column
-	if slices.Contains(c.absent[:n], false) {
-		out = &event.Column{Name: attrNames[a], Kind: declared[a].Kind, Words: slices.Clip(slices.Clone(c.words[:n]))}
-		if c.wide {
-			out.High = slices.Clone(c.high[:n])
-			clear(c.high[:n])
-		}
-		if c.sparse && slices.Contains(c.absent[:n], true) {
-			out.Absent = slices.Clone(c.absent[:n])
-		}
+	if c.skipTo(n); !slices.Contains(c.absent[:n], false) {
+		return nil
 	}
-	clear(c.absent[:n])
-	c.filled, c.wide, c.sparse = 0, false, false
+	out := &event.Column{Name: attrNames[a], Kind: declared[a].Kind, Words: c.words[:n:n]}
+	if c.wide {
+		out.High = c.high[:n:n]
+	}
+	if c.sparse && slices.Contains(c.absent[:n], true) {
+		out.Absent = c.absent[:n:n]
+	}
 	return out
+}
+
+func (c *column) reset(n int) {
+	if c.wide {
+		clear(c.high[:n])
+	}
+	if c.sparse {
+		clear(c.absent[:n])
+	}
+	c.filled, c.wide, c.sparse = 0, false, false
 }

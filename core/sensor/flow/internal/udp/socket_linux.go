@@ -18,7 +18,7 @@ const (
 	// slotSize is no power of two, so that slots do not share cache sets.
 	slotSize = maxDatagram + 1 + 1600
 
-	maxNap = 50 * time.Millisecond
+	maxNap = 100 * time.Millisecond
 	// burstRate is the arrival of buffer bytes a second that a nap must survive:
 	// over 200,000 full-sized datagrams, with the kernel's overhead.
 	burstRate = 512 << 20
