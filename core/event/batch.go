@@ -115,7 +115,7 @@ func (b *Batch) Slice(i, j int) *Batch {
 // without a valid count is one event.
 func (b *Batch) Events() int64 {
 	counts := b.Column(AttrCount)
-	if counts == nil || shared(counts.Words) {
+	if counts == nil || counts.Kind == Int && shared(counts.Words) {
 		return int64(b.rows)
 	}
 	var sum int64

@@ -4,6 +4,7 @@ package input
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -130,17 +131,32 @@ func (o Options) readFile(path string, flows *flow.FileReader, sink sensor.Sink)
 		source = io.TeeReader(source, o.Progress)
 	}
 	r := bufio.NewReaderSize(source, 64<<10)
-	if o.Format == "" && isFlow(r) || slices.Contains(flowFormats, o.Format) {
+	head := peek(r)
+	if o.Format == "" && flow.IsCapture(head) || slices.Contains(flowFormats, o.Format) {
 		return flows.Read(name, r)
+	}
+	for magic, advice := range foreign {
+		if bytes.HasPrefix(head, []byte(magic)) {
+			return fmt.Errorf("%s %s", name, advice)
+		}
 	}
 	return jsonl.Read(name, r, jsonl.Options{Type: o.Type}, sink)
 }
 
-// isFlow waits for no more of a stream than it must. A fault in reading shows again later.
-func isFlow(r *bufio.Reader) bool {
-	if first, _ := r.Peek(1); string(first) == "{" {
-		return false
+// foreign knows files that would otherwise pass for countless bad lines of JSON.
+var foreign = map[string]string{
+	"\x1f\x8b":         "is compressed; pipe it through zcat",
+	"BZh":              "is compressed; pipe it through bzcat",
+	"\xfd7zXZ":         "is compressed; pipe it through xzcat",
+	"\x28\xb5\x2f\xfd": "is compressed; pipe it through zstdcat",
+	"\x0c\xa5":         "is in nfdump's own format; nfreplay can send it to the flow sensor",
+}
+
+// peek waits for no more of a stream than it must. A fault in reading shows again later.
+func peek(r *bufio.Reader) []byte {
+	head, _ := r.Peek(1)
+	if string(head) != "{" {
+		head, _ = r.Peek(32)
 	}
-	head, _ := r.Peek(32)
-	return flow.IsCapture(head)
+	return head
 }

@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -51,5 +53,9 @@ func Read(path string) (string, error) {
 	if len(data) > maxBytes {
 		return "", fmt.Errorf("%s is over the limit of %d MiB", path, maxBytes>>20)
 	}
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), nil
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data))
+	if i := slices.IndexFunc(strings.Split(text, "\n"), func(line string) bool { return !utf8.ValidString(line) }); i >= 0 {
+		return "", fmt.Errorf("%s:%d: not UTF-8; save the file in that encoding", path, i+1)
+	}
+	return text, nil
 }

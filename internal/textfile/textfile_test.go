@@ -29,6 +29,12 @@ func TestEncodings(t *testing.T) {
 	}
 }
 
+func TestACodePageIsRefusedWithItsLine(t *testing.T) {
+	if _, err := read(t, "a\r\ncaf\xe9"); err == nil || !strings.Contains(err.Error(), "file:2: not UTF-8") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestAHugeFileIsRefused(t *testing.T) {
 	if _, err := read(t, strings.Repeat("x", 16<<20+1)); err == nil || !strings.Contains(err.Error(), "16 MiB") {
 		t.Errorf("got %v", err)
