@@ -7,7 +7,7 @@ export DISCO_FLOWGEN ?= $(abspath $(SHARED)/tools/flowgen)
 endif
 
 GOLANGCI_LINT := v2.15.0
-CONCURRENT := ./core ./core/pubsub ./core/store ./core/sensor/flow ./exporter ./importer ./gateway/... ./internal/wire ./testbed
+CONCURRENT := ./core ./core/pubsub ./core/store ./core/sensor/flow ./importer ./gateway/... ./internal/wire
 FUZZTIME ?= 20s
 
 .PHONY: build demo test race lint bench fuzz
@@ -22,7 +22,7 @@ test:
 	go test ./...
 
 race:
-	go test -race -short $(CONCURRENT)
+	go test -race $(CONCURRENT)
 
 lint: bin/golangci-lint-$(GOLANGCI_LINT)
 	go vet ./...

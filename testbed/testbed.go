@@ -6,9 +6,6 @@ package testbed
 import (
 	"context"
 	"errors"
-	"fmt"
-	"math/rand/v2"
-	"net"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -31,6 +28,7 @@ type Bed struct {
 	Program string
 
 	domains []*Domain
+	ports   []*os.File
 }
 
 // Domain is one domain of a Bed.
@@ -46,9 +44,12 @@ type Domain struct {
 
 // Add creates a domain that listens on a free port. It does not start it.
 func (b *Bed) Add(name string, prefixes ...netip.Prefix) (*Domain, error) {
-	listen, err := freeAddress()
+	listen, holder, err := reservePort()
 	if err != nil {
 		return nil, err
+	}
+	if holder != nil {
+		b.ports = append(b.ports, holder)
 	}
 	dir := filepath.Join(b.Root, name)
 	card, err := config.Create(dir, config.Domain{Name: name, ASN: uint32(firstASN + len(b.domains)), Prefixes: prefixes, Listen: listen})
@@ -58,18 +59,6 @@ func (b *Bed) Add(name string, prefixes ...netip.Prefix) (*Domain, error) {
 	d := &Domain{Client: api.NewClient(dir), Card: card, Dir: dir, program: b.Program}
 	b.domains = append(b.domains, d)
 	return d, nil
-}
-
-// freeAddress picks a port below those that the kernel hands out, so that no
-// connection takes it while its domain is stopped.
-func freeAddress() (address string, err error) {
-	for range 100 {
-		var l net.Listener
-		if l, err = net.Listen("tcp", fmt.Sprintf("127.0.0.1:%d", 10000+rand.IntN(22000))); err == nil {
-			return l.Addr().String(), l.Close()
-		}
-	}
-	return "", err
 }
 
 // Start starts every domain that is stopped.
@@ -87,6 +76,10 @@ func (b *Bed) Close() (err error) {
 	for _, d := range b.domains {
 		err = errors.Join(err, d.Stop())
 	}
+	for _, port := range b.ports {
+		err = errors.Join(err, port.Close())
+	}
+	b.ports = nil
 	return err
 }
 

@@ -2,12 +2,14 @@ package main
 
 import (
 	"fmt"
-	"net"
+	"net/netip"
 	"regexp"
 	"testing"
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"example.org/disco/testbed"
 )
 
 // TestMain puts this binary on the path as disco.
@@ -18,12 +20,14 @@ func TestScripts(t *testing.T) {
 		Dir:                 "testdata",
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
-			l, err := net.Listen("tcp", "127.0.0.1:0")
-			if err != nil {
-				return err
+			// This domain never runs. It only holds a port for the script's own.
+			bed := &testbed.Bed{Root: t.TempDir()}
+			env.Defer(func() { _ = bed.Close() })
+			spare, err := bed.Add("spare", netip.MustParsePrefix("192.0.2.0/24"))
+			if err == nil {
+				env.Setenv("LISTEN", spare.Card.Endpoints[0])
 			}
-			env.Setenv("LISTEN", l.Addr().String())
-			return l.Close()
+			return err
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "until": until},
 	})
