@@ -1,13 +1,26 @@
 package core
 
 import (
+	"slices"
+
 	"example.org/disco/core/block"
 	"example.org/disco/core/event"
 	"example.org/disco/core/store"
 )
 
-// Withdraw deletes the rows that came from one domain (empty for our own), have
-// an id, and are picked out by match. It returns their ids.
+// WithdrawIDs is Withdraw for the reports that have one of the sorted ids.
+func WithdrawIDs(tx *store.Tx, from string, ids []string) ([]string, error) {
+	return Withdraw(tx, from, func(b *event.Batch) []bool {
+		column, named := b.Column(event.AttrID), make([]bool, b.Len())
+		for i := range named {
+			_, named[i] = slices.BinarySearch(ids, column.Value(i).Text())
+		}
+		return named
+	})
+}
+
+// Withdraw deletes the reports that came from one domain (empty for our own) and
+// are picked out by match. It returns their ids.
 func Withdraw(tx *store.Tx, from string, match func(*event.Batch) []bool) (ids []string, err error) {
 	for e := range tx.Entries(0) {
 		if _, _, hasIDs := e.Summary.Bounds(event.AttrID); e.From != from || !hasIDs {
@@ -21,9 +34,9 @@ func Withdraw(tx *store.Tx, from string, match func(*event.Batch) []bool) (ids [
 		if err != nil {
 			return nil, err
 		}
-		matches, idColumn := match(b), b.Column(event.AttrID)
+		matches, idColumn, types := match(b), b.Column(event.AttrID), b.Column(event.AttrType)
 		rest := b.Select(func(i int) bool {
-			goes := matches[i] && idColumn.Has(i)
+			goes := matches[i] && idColumn.Has(i) && isReport(types.Value(i))
 			if goes {
 				ids = append(ids, idColumn.Value(i).Text())
 			}

@@ -28,7 +28,7 @@ func routeOf(key []byte) route {
 }
 
 // openCursors returns a cursor for each wanted route that has no runner yet. It
-// deletes those of routes that went while the daemon was stopped, so that a feed
+// closes those of routes that went while the daemon was stopped, so that a feed
 // that comes back does not send what happened in between.
 func (e *Exporter) openCursors(wanted map[route]*pipeline) (map[route]cursor, error) {
 	var (
@@ -58,23 +58,40 @@ func (e *Exporter) openCursors(wanted map[route]*pipeline) (map[route]cursor, er
 		for _, rt := range fresh {
 			store.TableOf[cursor](tx, cursorsTable).Put(rt.key(), cursors[rt])
 		}
-		deleteCursors(tx, stale)
+		e.closeCursors(tx, stale, tx.Head())
 		return nil
 	})
 }
 
-func deleteCursors(tx *store.Tx, routes []route) {
+// closeCursors deletes the cursors of routes that have ended. One that a crash or
+// a full disk left behind still sends its checkpoint. The feed that could judge
+// the rest of the log is gone, so that is a gap.
+func (e *Exporter) closeCursors(tx *store.Tx, routes []route, through uint64) {
+	cursors, checkpoints := store.TableOf[cursor](tx, cursorsTable), store.TableOf[draft](tx, checkpointsTable)
 	for _, rt := range routes {
-		store.TableOf[cursor](tx, cursorsTable).Delete(rt.key())
-		store.TableOf[draft](tx, checkpointsTable).Delete(rt.key())
+		c, _ := cursors.Get(rt.key())
+		owed, _ := checkpoints.Get(rt.key())
+		var unread int64
+		for entry := range tx.Entries(c.Position) {
+			if entry.From == "" && entry.Seq <= through {
+				unread += int64(entry.Summary.Rows)
+			}
+		}
+		if unread > 0 {
+			owed.gap("feed-removed", unread, "the feed ended before it had read all that was stored; the count is of all rows, matching or not")
+		}
+		owed.write(e, tx, rt, &c)
+		cursors.Delete(rt.key())
+		checkpoints.Delete(rt.key())
 	}
 }
 
-func (e *Exporter) forgetCursors(routes []route) {
+// forgetCursors closes routes that were asked to stop when the log ended at through.
+func (e *Exporter) forgetCursors(routes []route, through uint64) {
 	if len(routes) == 0 {
 		return
 	}
-	if err := e.store.Update(func(tx *store.Tx) error { deleteCursors(tx, routes); return nil }); err != nil {
+	if err := e.store.Update(func(tx *store.Tx) error { e.closeCursors(tx, routes, through); return nil }); err != nil {
 		e.log.Error("the positions of removed feeds stay on disk until the next reload", "error", err)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"example.org/disco/core/block"
 	"example.org/disco/core/event"
 	"example.org/disco/core/store"
+	"example.org/disco/core/vocab"
 	"example.org/disco/internal/journal"
 	"example.org/disco/internal/peering"
 )
@@ -34,7 +35,7 @@ func (d *draft) leave(v verdict, b *event.Batch, encoded block.Block) {
 		Record: v.record(journal.Exported, b.Events()),
 	}
 	s.Record.Rows = b.Len()
-	if ids := b.Column(event.AttrID); ids != nil {
+	if ids := b.Column(event.AttrID); ids != nil && vocab.Within(v.Type, vocab.Report) {
 		for i := range b.Len() {
 			if ids.Has(i) {
 				s.Reports = append(s.Reports, ids.Value(i).Text())

@@ -14,9 +14,9 @@ package exporter
 import (
 	"context"
 	"fmt"
+	"hash/maphash"
 	"log/slog"
 	"math"
-	"math/rand/v2"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -59,8 +59,8 @@ type Exporter struct {
 	identity *keys.Identity
 	log      *slog.Logger
 
-	run       uint64 // names this start of the exporter
-	startHead uint64 // the end of the log at that time
+	runSeed   maphash.Seed // names this start of the exporter
+	startHead uint64       // the end of the log at that time
 	config    atomic.Pointer[Config]
 	queued    wake.Broadcast // an outbox has grown
 
@@ -79,7 +79,7 @@ func Start(node *core.Node, j *journal.Journal, id *keys.Identity, log *slog.Log
 	}
 	e := &Exporter{
 		node: node, store: node.Store(), journal: j, identity: id, log: log,
-		run: rand.Uint64(), startHead: stats.Head, runners: map[route]*runner{},
+		runSeed: maphash.MakeSeed(), startHead: stats.Head, runners: map[route]*runner{},
 	}
 	if err := e.Configure(cfg); err != nil {
 		return nil, err
@@ -102,12 +102,22 @@ func (e *Exporter) Configure(cfg Config) error {
 			}
 		}
 	}
+	for rt, r := range e.runners {
+		if wanted[rt] != nil {
+			continue
+		}
+		if err := r.drain(); err != nil {
+			return fmt.Errorf("feed %s to %s cannot end until its events are in the outbox: %w", rt.feed, rt.peer, err)
+		}
+	}
+	e.config.CompareAndSwap(nil, &cfg) // at the start, the outboxes need their limits
 	cursors, err := e.openCursors(wanted)
 	if err != nil {
 		return fmt.Errorf("recording the feeds' positions: %w", err)
 	}
 	e.config.Store(&cfg)
 	var retired []route
+	through := e.head()
 	for rt, r := range e.runners {
 		if p, stays := wanted[rt]; stays {
 			r.switchTo(p)
@@ -122,7 +132,7 @@ func (e *Exporter) Configure(cfg Config) error {
 			e.runners[rt] = e.startRunner(rt, p, cursors[rt])
 		}
 	}
-	e.forgetCursors(retired)
+	e.forgetCursors(retired, through)
 	return nil
 }
 
@@ -133,6 +143,11 @@ func (e *Exporter) Stop() {
 	for _, r := range e.runners {
 		r.stop()
 	}
+}
+
+func (e *Exporter) head() uint64 {
+	stats, _ := e.store.Stats() // a store that cannot be read fails the next step, which reports it
+	return stats.Head
 }
 
 // slowest returns the position up to which every feed is done with the log.

@@ -2,6 +2,7 @@ package exporter
 
 import (
 	"fmt"
+	"hash/maphash"
 	"maps"
 	"slices"
 	"time"
@@ -76,10 +77,12 @@ func (o *outbox) note(r journal.Record) {
 // add queues an entry and returns its number.
 func (o *outbox) add(e entry) uint64 {
 	o.Last++
-	if n := len(o.Runs); n == 0 || o.Runs[n-1].ID != o.e.run {
-		o.Runs = append(o.Runs[max(0, n+1-peering.MaxRuns):], run{ID: o.e.run, First: o.Last, Head: o.e.startHead})
+	// A peer that is pinned under a new name gets a new outbox, whose numbers must not pass for repeats.
+	id := maphash.String(o.e.runSeed, o.peer)
+	if n := len(o.Runs); n == 0 || o.Runs[n-1].ID != id {
+		o.Runs = append(o.Runs[max(0, n+1-peering.MaxRuns):], run{ID: id, First: o.Last, Head: o.e.startHead})
 	}
-	e.Run, e.Queued, e.Before = o.e.run, time.Now(), o.Count
+	e.Run, e.Queued, e.Before = id, time.Now(), o.Count
 	o.Count = event.AddCounts(o.Count, e.Count)
 	o.put(o.Last, e)
 	o.tx.OnCommit(o.e.queued.Wake)

@@ -57,14 +57,17 @@ type pipeline struct {
 }
 
 // window is an open aggregate. Types share one if the same terms apply to them.
-// Labels never do, nor reports with mere events.
+// Labels never do, nor reports with mere events, nor types that a release rule
+// could tell apart.
 type window struct {
 	windowKey
 	plan *policy.Plan
 	*query.Aggregator
 }
 
-type windowKey struct{ tree, tlp, rule, terms string }
+type windowKey struct{ subtree, tlp, rule, terms string }
+
+func (w *window) holdsReports() bool { return vocab.Within(w.subtree, vocab.Report) }
 
 func newPipeline(feed Feed, peer policy.Peer, cfg Config, id *keys.Identity) *pipeline {
 	return &pipeline{
@@ -155,13 +158,27 @@ func sift(b *event.Batch, passes []bool, otherwise verdict, out outcomes) *event
 }
 
 func (p *pipeline) window(s event.Stream, plan *policy.Plan) *window {
-	tree, _, _ := strings.Cut(s.Type, ".")
-	key := windowKey{tree, s.TLP, plan.Rule, plan.String()}
+	subtree, _, _ := strings.Cut(s.Type, ".")
+	if p.policy.HasRelease() {
+		subtree = s.Type
+	}
+	key := windowKey{subtree, s.TLP, plan.Rule, plan.String()}
 	i := slices.IndexFunc(p.windows, func(w *window) bool { return w.windowKey == key })
 	if i < 0 {
 		i, p.windows = len(p.windows), append(p.windows, &window{key, plan, p.feed.Query.NewAggregator()})
 	}
 	return p.windows[i]
+}
+
+// takeReportWindows removes and returns the windows that hold reports.
+func (p *pipeline) takeReportWindows() (taken []*window) {
+	p.windows = slices.DeleteFunc(p.windows, func(w *window) bool {
+		if w.holdsReports() {
+			taken = append(taken, w)
+		}
+		return w.holdsReports()
+	})
+	return taken
 }
 
 // pending reports whether events wait in an open window.
@@ -170,8 +187,10 @@ func (p *pipeline) pending() bool {
 }
 
 // preview tells what flush would, and leaves the windows open.
-func (p *pipeline) preview(out outcomes) {
-	for _, w := range p.windows {
+func (p *pipeline) preview(out outcomes) { p.tell(p.windows, out) }
+
+func (p *pipeline) tell(windows []*window, out outcomes) {
+	for _, w := range windows {
 		for rows := range w.LendRows() {
 			p.releaseRows(w, rows, out)
 		}

@@ -1,13 +1,14 @@
 package exporter
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"example.org/disco/core"
-	"example.org/disco/core/event"
 	"example.org/disco/core/query"
 	"example.org/disco/core/store"
 	"example.org/disco/core/vocab"
@@ -47,33 +48,31 @@ type Retraction struct {
 	Peers     map[string]int `json:"peers"` // how many of them each peer is told of
 }
 
-// Retract deletes this domain's reports that match q and, in the same commit,
-// queues their ids for each peer that was sent them. An aggregate that has
-// counted one is not revised.
+// Retract deletes this domain's reports that match q, and any that share their
+// ids, as a peer will. In the same commit it queues the ids for each peer that was
+// sent them. An aggregate that has left is not revised; one that has not, is.
 func (e *Exporter) Retract(q *query.Query) (Retraction, error) {
 	result := Retraction{Peers: map[string]int{}}
 	if !vocab.Within(q.Type(), vocab.Report) && q.Type() != vocab.Root {
-		return result, fmt.Errorf("only reports can be retracted, and %s is not under %s", q.Type(), vocab.Report)
+		return result, &query.Error{Part: "type", Err: fmt.Errorf("only reports can be retracted, and %s is not under %s", q.Type(), vocab.Report)}
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for _, r := range e.runners {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if len(r.draft.Shipments) > 0 {
-			return result, fmt.Errorf("feed %s to %s is held up and could still send these reports; see disco status", r.feed, r.peer)
+		if err := r.beforeRetraction(); err != nil {
+			return result, fmt.Errorf("feed %s to %s is held up and could still send these reports: %w", r.feed, r.peer, err)
 		}
 	}
 	err := e.store.Update(func(tx *store.Tx) error {
-		ids, err := core.Withdraw(tx, "", func(b *event.Batch) []bool {
-			matches, types := q.Test(b), b.Column(event.AttrType)
-			for i := range matches {
-				matches[i] = matches[i] && vocab.Within(types.Value(i).Text(), vocab.Report)
-			}
-			return matches
-		})
-		result.Retracted = len(ids)
+		ids, err := core.Withdraw(tx, "", q.Test)
+		if err != nil || len(ids) == 0 {
+			return err
+		}
 		slices.Sort(ids)
+		namesakes, err := core.WithdrawIDs(tx, "", ids)
+		result.Retracted = len(ids) + len(namesakes)
 		for peer := range store.TableOf[ledger](tx, ledgersTable).From(nil) {
 			if told := e.outbox(tx, string(peer)).retract(ids, q.Type()); told > 0 {
 				result.Peers[string(peer)] = told
@@ -81,7 +80,51 @@ func (e *Exporter) Retract(q *query.Query) (Retraction, error) {
 		}
 		return err
 	})
+	if err != nil || result.Retracted == 0 {
+		return result, err
+	}
+	for _, r := range e.runners {
+		if failure := r.recountReports(); failure != nil {
+			err = errors.Join(err, fmt.Errorf("the reports are retracted, but the open window of feed %s to %s may still count them: %w", r.feed, r.peer, failure))
+		}
+	}
 	return result, err
+}
+
+// beforeRetraction commits what the runner has decided to send, so that a
+// retraction can follow it. With max that includes the open groups of reports:
+// the log does not tell which reports they hold, so they cannot be counted again.
+func (r *runner) beforeRetraction() error {
+	if err := r.resume(); err != nil {
+		return err
+	}
+	if p := r.pipeline; p.feed.Query.Max() > 0 {
+		p.tell(p.takeReportWindows(), &r.draft)
+		r.settle()
+	}
+	if len(r.draft.Shipments) == 0 {
+		return nil
+	}
+	return r.commit()
+}
+
+// recountReports makes the open windows of reports again, from what the log still holds.
+func (r *runner) recountReports() error {
+	p := r.pipeline
+	if !slices.ContainsFunc(p.windows, (*window).holdsReports) {
+		return nil
+	}
+	again := *p
+	again.windows = nil
+	err := r.e.store.Scan(context.Background(), r.settled, r.position, r.wants, func(item store.Item) error {
+		return again.add(item.Block, &draft{}) // what is withheld has been counted once
+	})
+	if err != nil {
+		return err
+	}
+	p.takeReportWindows()
+	p.windows = append(p.windows, again.takeReportWindows()...)
+	return r.commit() // which replaces any checkpoint
 }
 
 // retract queues those of the sorted ids that the peer was sent. It must not

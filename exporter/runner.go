@@ -1,6 +1,7 @@
 package exporter
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"sync/atomic"
@@ -55,7 +56,7 @@ func (e *Exporter) startRunner(rt route, p *pipeline, c cursor) *runner {
 	r.committed.Store(c.Position)
 	// What the last run left over goes out as a window of its own, and before
 	// any peer connects: see outbox.supersede.
-	r.switchAt(max(c.Position, e.startHead), p)
+	_ = r.switchAt(max(c.Position, e.startHead), p)
 	go r.loop(ctx)
 	return r
 }
@@ -66,28 +67,30 @@ func (r *runner) switchTo(p *pipeline) {
 	same := r.next == nil && r.pipeline.fingerprint == p.fingerprint
 	r.mu.Unlock()
 	if !same {
-		r.switchAt(r.head(), p)
+		_ = r.switchAt(r.e.head(), p)
 	}
 }
 
 // switchAt finishes the log up to a position with the old pipeline. If that
-// fails now, the loop completes it.
-func (r *runner) switchAt(position uint64, p *pipeline) {
+// fails now, the status says so and the loop completes it.
+func (r *runner) switchAt(position uint64, p *pipeline) (err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.next == nil {
 		r.handover = position
 	}
-	for r.next = p; r.next != nil; {
-		if r.report(r.step()) != nil {
-			return
-		}
+	for r.next = p; r.next != nil && err == nil; {
+		err = r.report(r.step())
 	}
+	return err
 }
 
-func (r *runner) head() uint64 {
-	stats, _ := r.e.store.Stats() // a store that cannot be read fails the next step, which reports it
-	return stats.Head
+// drain puts all that has arrived into the outbox, and goes on running.
+func (r *runner) drain() error {
+	r.mu.Lock()
+	p := cmp.Or(r.next, r.pipeline)
+	r.mu.Unlock()
+	return r.switchAt(r.e.head(), p)
 }
 
 // stop sends what is left and ends the runner.
@@ -95,7 +98,7 @@ func (r *runner) stop() {
 	r.cancel()
 	<-r.done
 	r.live.Close()
-	r.switchAt(r.head(), r.pipeline)
+	_ = r.drain() // if it fails, the cursor shows what is owed
 }
 
 func (r *runner) loop(ctx context.Context) {
@@ -142,7 +145,7 @@ func (r *runner) report(err error) error {
 
 func (r *runner) untilNextStep() time.Duration {
 	switch {
-	case r.position < r.head():
+	case r.position < r.e.head():
 		return 0
 	case !r.closes.IsZero():
 		return time.Until(r.closes)

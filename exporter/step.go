@@ -23,7 +23,7 @@ func (r *runner) step() error {
 	}
 	through := r.handover
 	if r.next == nil {
-		through = r.head()
+		through = r.e.head()
 	}
 	if err := cmp.Or(r.takeLive(), r.readLog(through)); err != nil {
 		return err
@@ -80,11 +80,14 @@ func (r *runner) takeLive() (err error) {
 
 var errStepDone = errors.New("a step's worth of blocks has been read")
 
+// wants reports whether a block is worth reading. An imported event is never passed on.
+func (r *runner) wants(e store.Entry) bool {
+	return e.From == "" && r.pipeline.feed.Query.MayMatch(e.Summary)
+}
+
 func (r *runner) readLog(through uint64) error {
-	q, blocks := r.pipeline.feed.Query, 0
-	// An imported event is never passed on.
-	wanted := func(e store.Entry) bool { return e.From == "" && q.MayMatch(e.Summary) }
-	err := r.e.store.Scan(context.Background(), r.position, through, wanted, func(item store.Item) error {
+	blocks := 0
+	err := r.e.store.Scan(context.Background(), r.position, through, r.wants, func(item store.Item) error {
 		if err := r.pipeline.add(item.Block, &r.draft); err != nil {
 			return fmt.Errorf("block %d: %w", item.Seq, err)
 		}

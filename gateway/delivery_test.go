@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"example.org/disco/core/query"
 	"example.org/disco/gateway/api"
+	"example.org/disco/gateway/config"
 	"example.org/disco/internal/journal"
 	"example.org/disco/testbed"
 )
@@ -127,43 +127,46 @@ func TestQuotaRejectsNothing(t *testing.T) {
 	w.wantTotal(w.b, "", testbed.Totals{Events: 10_000, Bytes: 10_000})
 }
 
-func (w *world) retract(d *testbed.Domain, where string, want int, told map[string]int) {
-	w.Helper()
-	r, err := d.Retract(w.ctx, query.Spec{Type: "report", Where: where})
-	if w.ok(err); r.Retracted != want || !maps.Equal(r.Peers, told) {
-		w.Fatalf("retracted %+v, want %d and %v", r, want, told)
+func TestFeedThatIsGoneAfterACrashLeavesAGap(t *testing.T) {
+	w := newWorld(t)
+	w.start(w.a, "feeds: [{name: f, to: [b], events: event, by: [destination.ip], every: 1h}]")
+	w.publish(w.a, flow(outside, 1), flow(outside, 1))
+	crash := w.backUp(w.a)
+	w.ok(w.a.Configure(""))
+	crash()
+	w.start(w.b, "")
+	w.delivered(0)
+	_, told := w.recorded(w.b, journal.Gap)["lost-at-peer"]
+	if ours := w.recorded(w.a, journal.Gap); ours["feed-removed"] != 2 || !told {
+		t.Errorf("a recorded %v; b was told: %v", ours, told)
 	}
 }
 
-func TestRetractionReachesOnlyThoseWhoGotTheReport(t *testing.T) {
-	w := newWorld(t)
-	w.start(w.a, feedAll)
-	w.start(w.b, "")
-	w.publish(w.b, report("wrong")) // its own, with the same id
-	w.publish(w.a, report("wrong"), report("right"), report("secret", `"tlp": "red"`))
-	w.delivered(2)
-
-	w.retract(w.b, "id = right", 0, nil) // it is not b's to retract
-	w.ok(w.b.Stop())
-	w.retract(w.a, "id = secret", 1, nil)
-	w.retract(w.a, "id = wrong", 1, map[string]int{"b": 1})
-	w.wantIDs(w.a, "right")
-	w.ok(w.b.Start(w.ctx))
-	w.delivered(2)
-	w.wantIDs(w.b, "wrong", "right")
-	w.wantTotal(w.b, "origin = a and id = wrong", testbed.Totals{})
-}
-
-func TestRetractionRightAfterPublishing(t *testing.T) {
-	w := newWorld(t)
-	w.start(w.a, feedAll)
-	w.start(w.b, "")
-	for i := range 30 {
-		w.publish(w.a, report(fmt.Sprint(i)))
-		_, err := w.a.Retract(w.ctx, query.Spec{Type: "*", Where: "has id"})
+func TestRenamingAPeerRepeatsAndLosesNothing(t *testing.T) {
+	rename := func(w *world, at, peer *testbed.Domain) {
+		w.ok(config.Unpin(at.Dir, peer.Card.Name))
+		peer.Card.Name += "2"
+		_, err := config.Pin(at.Dir, peer.Card)
 		w.ok(err)
 	}
-	w.publish(w.a, report("last"))
-	w.await(w.b, w.a, func(api.Peer) bool { return len(w.events(w.b, "id = last")) > 0 })
-	w.wantIDs(w.b, "last")
+	for _, side := range []string{"sender", "receiver"} {
+		t.Run(side, func(t *testing.T) {
+			w := newWorld(t)
+			w.start(w.a, feedAll)
+			w.start(w.b, "")
+			w.publish(w.a, report("1"))
+			w.delivered(1)
+			w.ok(w.b.Stop())
+			if side == "sender" {
+				rename(w, w.b, w.a)
+			} else {
+				rename(w, w.a, w.b)
+				w.reload(w.a, strings.Replace(feedAll, "[b]", "[b2]", 1))
+			}
+			w.publish(w.a, report("2"))
+			w.ok(w.b.Start(w.ctx))
+			w.delivered(2)
+			w.wantIDs(w.b, "1", "2")
+		})
+	}
 }

@@ -92,6 +92,17 @@ func TestPlanFiltersOnWhatTheFeedLeavesOut(t *testing.T) {
 	w.wantTotal(w.b, "", testbed.Totals{Events: 1})
 }
 
+func TestReleaseSeesEachType(t *testing.T) {
+	w := newWorld(t)
+	w.ok(w.a.SetPolicy(`export := {"allow": true}
+release if not startswith(input.type, "event.network.drops")`))
+	w.start(w.a, "feeds: [{name: f, to: [b], events: event, by: [destination.ip], every: 20ms}]")
+	w.start(w.b, "")
+	w.publish(w.a, flow(outside, 1), strings.Replace(flow(outside, 10), "flow", "drops.local", 1))
+	w.delivered(1)
+	w.wantTotal(w.b, "", testbed.Totals{Events: 1, Bytes: 1})
+}
+
 func TestPseudonymsPassTheOwnershipCheck(t *testing.T) {
 	w := newWorld(t)
 	w.ok(w.a.SetPolicy(`export := {"allow": true, "anonymize": ["destination.ip"]}`))

@@ -37,6 +37,9 @@ func TestImportChecks(t *testing.T) {
 		{at("time", -6*24*time.Hour), "sighting", ""},
 		{at("time", time.Hour), "", "in-the-future"},
 		{at("time_end", time.Hour), "", "in-the-future"},
+		{at("time_end", -time.Hour), "", "malformed"},
+		{addresses("192.0.2.9", inA), "inbound", ""},
+		{addresses("192.0.2.9", inA) + `, "tlp": "amber+strict"`, "", "protected-prefix"}, // once it is masked
 		{addresses("192.0.2.53", inA), "", "protected-prefix"},
 		{addresses("192.0.0.0/8", ""), "", "protected-prefix"},
 		{`"protocol": 47`, "", "policy"},
@@ -46,6 +49,7 @@ func TestImportChecks(t *testing.T) {
 	w := newWorld(t)
 	w.ok(w.b.SetPolicy(`
 accept := {"allow": true, "where": "not protocol = 47"} if input.tlp == "amber"
+accept := {"allow": true, "mask": {"source.ip": [24, 48]}} if input.tlp == "amber+strict"
 accept := {"allow": to_number(input.tlp) > 0} if input.tlp == "green"`))
 	w.start(w.a, feedAll)
 	w.start(w.b, "import: {protected: [192.0.2.53]}")

@@ -69,7 +69,8 @@ func (c *checker) check(b *event.Batch, feed string, now time.Time, names *int) 
 	}
 	for _, part := range b.Streams() {
 		b := in.allowed(part.Batch, policy.Question{Peer: c.peer.Peer, Feed: feed, Stream: part.Key})
-		if b = in.nameable(b, names); b.Len() > 0 {
+		// Again, since a plan's mask can widen a source onto a protected one.
+		if b = in.nameable(in.harmless(b), names); b.Len() > 0 {
 			accepted = append(accepted, b)
 		}
 	}
@@ -96,7 +97,11 @@ func (in *inspection) wellFormed(b *event.Batch) *event.Batch {
 			why.detail = err.Error()
 		}
 	})
-	return vocab.Normalize(in.reject(b, why, func(i int) bool { return faulty[i] }))
+	b = vocab.Normalize(in.reject(b, why, func(i int) bool { return faulty[i] }))
+	starts, ends := b.Column(event.AttrTime), b.Column(event.AttrTimeEnd)
+	return in.reject(b, rejection{reason: reasonMalformed, detail: "time_end lies before time"}, func(i int) bool {
+		return ends.Has(i) && int64(ends.Words[i]) < int64(starts.Words[i])
+	})
 }
 
 var scopes = []event.Value{

@@ -122,13 +122,7 @@ func (g *group) addRetraction(r received) {
 	g.cost += retractionCost
 	slices.Sort(r.IDs)
 	g.writes = append(g.writes, func(tx *store.Tx) error {
-		ids, err := core.Withdraw(tx, g.checker.peer.Name, func(b *event.Batch) []bool {
-			ids, named := b.Column(event.AttrID), make([]bool, b.Len())
-			for i := range named {
-				_, named[i] = slices.BinarySearch(r.IDs, ids.Value(i).Text())
-			}
-			return named
-		})
+		ids, err := core.WithdrawIDs(tx, g.checker.peer.Name, r.IDs)
 		g.write(tx, r, journal.Record{Action: journal.Retracted, Rows: len(ids), Detail: strings.Join(ids, " ")})
 		return err
 	})

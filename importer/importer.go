@@ -21,6 +21,7 @@ import (
 	"example.org/disco/core"
 	"example.org/disco/internal/journal"
 	"example.org/disco/internal/peering"
+	"example.org/disco/keys"
 	"example.org/disco/policy"
 	"example.org/disco/vocabmap"
 )
@@ -28,6 +29,7 @@ import (
 // Peer is what the importer believes of another domain.
 type Peer struct {
 	policy.Peer
+	Key      keys.PublicKey
 	Prefixes []netip.Prefix // from its card
 	Carries  bool           // it carries our traffic, and so may report about our prefixes
 	Quota    int            // rows a second

@@ -8,6 +8,7 @@ import (
 	"example.org/disco/core/store"
 	"example.org/disco/internal/journal"
 	"example.org/disco/internal/peering"
+	"example.org/disco/keys"
 )
 
 const ledgersTable = "inboxes" // peer → ledger
@@ -20,10 +21,22 @@ type ledger struct {
 	Through   int64                       `cbor:"4,keyasint"` // base events up to the last entry, as the peer counts them
 	Lost      int64                       `cbor:"5,keyasint"`
 	Names     int                         `cbor:"6,keyasint"` // that the peer has added to our vocabulary
+	Key       keys.PublicKey              `cbor:"7,keyasint"`
 }
 
-func readLedger(tx *store.Tx, peer string) ledger {
-	l, _ := store.TableOf[ledger](tx, ledgersTable).Get([]byte(peer))
+// readLedger knows a peer by its name or else by its key, so that it may change
+// either without sending everything again.
+func readLedger(tx *store.Tx, peer Peer) ledger {
+	ledgers := store.TableOf[ledger](tx, ledgersTable)
+	l, named := ledgers.Get([]byte(peer.Name))
+	if !named {
+		for _, other := range ledgers.From(nil) {
+			if other.Key == peer.Key && other.Through >= l.Through {
+				l = other
+			}
+		}
+	}
+	l.Key = peer.Key
 	if l.Positions == nil {
 		l.Positions = map[string]peering.Position{}
 	}

@@ -110,8 +110,12 @@ func (l *Link) enqueue(r received) error {
 
 // Run imports until ctx ends or the connection fails.
 func (l *Link) Run(ctx context.Context) error {
+	c, err := l.checker()
+	if err != nil {
+		return err
+	}
 	var state ledger
-	if err := l.im.node.Store().View(func(tx *store.Tx) error { state = readLedger(tx, l.peer); return nil }); err != nil {
+	if err := l.im.node.Store().View(func(tx *store.Tx) error { state = readLedger(tx, c.peer); return nil }); err != nil {
 		return err
 	}
 	resume := peering.Resume{Marks: state.Marks, Positions: state.Positions, Totals: state.Totals}
@@ -125,9 +129,8 @@ func (l *Link) Run(ctx context.Context) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		c := (*l.im.checkers.Load())[l.peer]
-		if c == nil {
-			return errors.New("the peer has been removed")
+		if c, err = l.checker(); err != nil {
+			return err
 		}
 		g := &group{im: l.im, checker: c, ledger: state}
 		l.fill(g, first)
@@ -143,6 +146,13 @@ func (l *Link) Run(ctx context.Context) error {
 			return err
 		}
 	}
+}
+
+func (l *Link) checker() (*checker, error) {
+	if c := (*l.im.checkers.Load())[l.peer]; c != nil {
+		return c, nil
+	}
+	return nil, errors.New("the peer has been removed")
 }
 
 // fill adds the entries that are waiting, so that they share a commit.

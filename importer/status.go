@@ -30,7 +30,7 @@ func (im *Importer) Status() (map[string]PeerStatus, error) {
 	peers := map[string]PeerStatus{}
 	err := im.node.Store().View(func(tx *store.Tx) error {
 		for name, c := range *im.checkers.Load() {
-			l := readLedger(tx, name)
+			l := readLedger(tx, c.peer)
 			rejected := l.Totals.AllRejected()
 			s := PeerStatus{
 				Acknowledged: event.AddCounts(l.Totals.Accepted, rejected), Accepted: l.Totals.Accepted,

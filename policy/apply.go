@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"slices"
 	"strings"
 
 	"example.org/disco/core/event"
@@ -10,6 +11,16 @@ import (
 // finestRoute is the longest prefix that is routed between domains. A mask
 // shorter than this hides which AS an address belongs to.
 var finestRoute = event.Mask{V4: 24, V6: 48}
+
+var wholeAddress = event.Mask{V4: 32, V6: 128}
+
+// echoes are attributes in which routers often repeat another address: an
+// untranslated flow's, or a destination that is directly attached.
+var echoes = []struct{ name, of string }{
+	{"nat.source.ip", event.AttrSourceIP},
+	{"nat.destination.ip", event.AttrDestinationIP},
+	{"exporter.next_hop", event.AttrDestinationIP},
+}
 
 // Passes reports for each row whether it passes the filter of a plan that allows.
 // It must see the rows before Redact does.
@@ -51,24 +62,31 @@ func (p *Plan) Redact(b *event.Batch, a *Anonymizer) *event.Batch {
 	return b
 }
 
+// within ignores letter case, so that a rule on user also holds for User.Email.
+func within(name string, ancestors ...string) bool {
+	name = strings.ToLower(name)
+	return slices.ContainsFunc(ancestors, func(ancestor string) bool { return vocab.Within(name, strings.ToLower(ancestor)) })
+}
+
 // reach tells whether a column is one of those named, or else may hold
 // addresses and lies under one of them.
 func reach(c *event.Column, names ...string) (named, under bool) {
 	for _, name := range names {
-		named = named || c.Name == name
-		under = under || vocab.Within(c.Name, name) && (c.Kind == event.Address || c.Kind == event.Mixed)
+		named = named || strings.EqualFold(c.Name, name)
+		under = under || within(c.Name, name) && (c.Kind == event.Address || c.Kind == event.List || c.Kind == event.Mixed)
 	}
 	return named, under && !named
 }
 
-// onAddresses applies f to addresses. With strict, other values are removed: an
-// attribute that the plan names may hold an address in some other spelling.
+// onAddresses applies f to addresses, and removes lists, which may hold some. With
+// strict, all other values go too: an attribute that the plan names may hold an
+// address in some other spelling.
 func onAddresses(f func(event.IP) event.IP, strict bool) func(event.Value) event.Value {
 	return func(v event.Value) event.Value {
 		switch {
 		case v.Kind() == event.Address:
 			return event.IPValue(f(v.IP()))
-		case strict:
+		case strict, v.Kind() == event.List:
 			return event.Value{}
 		}
 		return v
@@ -88,23 +106,28 @@ func marker(c *event.Column) *event.Column {
 // hides reports whether an attribute is dropped, by name or because it is
 // derived from an address and would give that address away.
 func (p *Plan) hides(name string) bool {
-	if vocab.WithinAny(name, p.drop) {
+	if within(name, p.drop...) {
 		return true
+	}
+	for _, echo := range echoes {
+		if within(name, echo.name) && p.blurs(echo.of, wholeAddress) {
+			return true
+		}
 	}
 	if side, ok := strings.CutSuffix(name, ".asn"); ok {
 		return p.blurs(side+".ip", finestRoute)
 	}
 	parent := vocab.Parent(name)
 	a, _ := vocab.Lookup(parent)
-	return a.Kind == event.Address && name != parent+vocab.Anonymized && p.blurs(parent, event.Mask{V4: 32, V6: 128})
+	return a.Kind == event.Address && name != parent+vocab.Anonymized && p.blurs(parent, wholeAddress)
 }
 
 // blurs reports whether less of an address leaves than the given lengths.
 func (p *Plan) blurs(name string, lengths event.Mask) bool {
 	for _, m := range p.masks {
-		if vocab.Within(name, m.name) && (m.V4 < lengths.V4 || m.V6 < lengths.V6) {
+		if within(name, m.name) && (m.V4 < lengths.V4 || m.V6 < lengths.V6) {
 			return true
 		}
 	}
-	return vocab.WithinAny(name, p.drop) || vocab.WithinAny(name, p.anonymize)
+	return within(name, p.drop...) || within(name, p.anonymize...)
 }

@@ -29,6 +29,12 @@ func TestRedact(t *testing.T) {
 			row{"source.asn": 1}, row{"source.asn": int64(1)}},
 		{"a published aggregate's top list would undo the mask", `"mask": {"source.ip": [24, 48]}`,
 			row{"source.ip.top": eventtest.List(`["100.64.1.2"]`), "a": "kept"}, row{"a": "kept"}},
+		{"routers repeat addresses", `"drop": ["source.ip"], "mask": {"destination.ip": [24, 48]}`,
+			row{"nat.source.ip": ip("100.64.1.2"), "nat.destination.ip": ip("192.0.2.7"), "exporter.next_hop": ip("192.0.2.7"), "a": "kept"}, row{"a": "kept"}},
+		{"which may leave if the originals do", `"drop": ["message"]`,
+			row{"nat.source.ip": ip("100.64.1.2")}, row{"nat.source.ip": ip("100.64.1.2")}},
+		{"letter case does not matter, and lists are no way round", `"drop": ["user"], "mask": {"source": [24, 48]}`,
+			row{"User.Email": "a", "Source.Addr": ip("100.64.1.2"), "source.ips": eventtest.List(`["100.64.1.2"]`)}, row{"Source.Addr": ip("100.64.1.0/24")}},
 		{"what cannot be masked is removed", `"mask": {"x.client": [24, 48]}`,
 			row{"x.client": "100.64.1.2:80", "a": "kept"}, row{"a": "kept"}},
 	} {

@@ -139,6 +139,9 @@ func (d *decider) TraceEvent(e topdown.Event) {
 	}
 }
 
+// HasRelease reports whether there is a release rule.
+func (p *Policy) HasRelease() bool { return p.locations[ruleRelease] != "" }
+
 // Release asks the optional release rule about each row that is about to leave.
 // Without such a rule all may. rule names it, and err is the first failure.
 func (p *Policy) Release(q Question, b *event.Batch) (verdicts []bool, rule string, err error) {

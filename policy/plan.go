@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/open-policy-agent/opa/v1/rego"
 
@@ -83,6 +84,22 @@ func (p *Plan) compile(value *rego.ExpressionValue, v *vocab.Vocabulary) (err er
 	return nil
 }
 
+// Unknown lists the attributes that the plan names and the vocabulary lacks. If
+// one is misspelt, what it should have held back leaves.
+func (p *Plan) Unknown(v *vocab.Vocabulary) []string {
+	if !p.Allow {
+		return nil
+	}
+	names := slices.Concat(p.filter.Attributes(), p.drop, p.anonymize)
+	for _, m := range p.masks {
+		names = append(names, m.name)
+	}
+	return slices.DeleteFunc(names, func(name string) bool {
+		warning, _ := v.CheckAttribute(name) // any error has kept the plan from compiling
+		return warning == ""
+	})
+}
+
 // parseTerms refuses unknown keys: a misspelt "drop" must not let everything through.
 func parseTerms(value *rego.ExpressionValue) (t Terms, err error) {
 	text, err := json.Marshal(value.Value)
@@ -120,8 +137,13 @@ func parseTerms(value *rego.ExpressionValue) (t Terms, err error) {
 // count or retract a row.
 func CheckDrop(names []string) error {
 	for _, needed := range []string{event.AttrType, event.AttrTime, event.AttrTLP, event.AttrCount, event.AttrID, event.AttrOverflow} {
-		if vocab.WithinAny(needed, names) {
+		if within(needed, names...) {
 			return fmt.Errorf("%s cannot be dropped at the border", needed)
+		}
+	}
+	for _, name := range names {
+		if strings.HasSuffix(strings.ToLower(name), vocab.Anonymized) {
+			return fmt.Errorf("%s cannot be dropped: a pseudonym would pass for a real address", name)
 		}
 	}
 	return nil

@@ -21,6 +21,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/rego"
 
 	"example.org/disco/core/vocab"
+	"example.org/disco/internal/suggest"
 	"example.org/disco/internal/textfile"
 )
 
@@ -40,6 +41,7 @@ type Policy struct {
 	digest    [sha256.Size]byte
 	rules     map[string]rego.PreparedEvalQuery
 	locations map[string]string // of each rule's first definition, if it has one
+	warnings  []string
 
 	mu    sync.Mutex
 	plans map[planKey]cachedPlan
@@ -69,8 +71,27 @@ func Load(dir string, v *vocab.Vocabulary) (*Policy, error) {
 			return nil, fmt.Errorf("%s: %s: %w", p.locations[name], name, plainErrors(err))
 		}
 	}
+	p.warnings = p.misspeltRules(modules)
 	return p, nil
 }
+
+// misspeltRules finds rules that are nearly named like one that is missing.
+func (p *Policy) misspeltRules(modules map[string]*ast.Module) (warnings []string) {
+	missing := slices.DeleteFunc([]string{ruleExport, ruleAccept, ruleRelease}, func(name string) bool { return p.locations[name] != "" })
+	for _, module := range modules {
+		for _, rule := range module.Rules {
+			name := rule.Head.Ref().String()
+			if meant := suggest.Typo(name, missing); meant != "" {
+				warnings = append(warnings, fmt.Sprintf("%s: the gateway never asks %s; did you mean %s in package disco?", position(rule.Location), name, meant))
+			}
+		}
+	}
+	slices.Sort(warnings)
+	return warnings
+}
+
+// Warnings names what is valid and yet may be a mistake.
+func (p *Policy) Warnings() []string { return p.warnings }
 
 func (p *Policy) parse(dir string) (map[string]*ast.Module, error) {
 	files, err := os.ReadDir(dir)

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -48,7 +50,7 @@ type files struct {
 	paths   []string
 	options input.Options
 	size    int64 // -1 for a stream
-	skipped int
+	skipped atomic.Int64
 	quiet   bool // no progress bar, because rows are being printed where it would be
 }
 
@@ -69,16 +71,35 @@ func (f *files) read(take func(*event.Batch) error) error {
 		f.options.Progress, clearBar = progress{bar}, func() { _ = bar.Clear() }
 	}
 	err := input.Read(f.paths, f.options, sensor.Sink{Batch: take, Skip: func(position string, cause error) {
-		if f.skipped++; !interactive || f.skipped <= shownSkips {
+		if f.skipped.Add(1) <= shownSkips || !interactive {
 			clearBar()
 			f.warn(fmt.Sprintf("skipped %s: %v", position, cause))
 		}
 	}})
 	clearBar()
-	if interactive && f.skipped > shownSkips {
-		f.warn(fmt.Sprintf("%d more were skipped; send standard error to a file to see each", f.skipped-shownSkips))
+	if more := f.skipped.Load() - shownSkips; interactive && more > 0 {
+		f.warn(fmt.Sprintf("%d more were skipped; send standard error to a file to see each", more))
 	}
 	return err
+}
+
+// readUntil is read, but returns when ctx ends. A read from a stream cannot be
+// interrupted, so it is left behind for the end of the process.
+func (f *files) readUntil(ctx context.Context, take func(*event.Batch) error) error {
+	batches, done := make(chan *event.Batch), make(chan error, 1)
+	go func() { done <- f.read(func(b *event.Batch) error { batches <- b; return nil }) }()
+	for {
+		select {
+		case b := <-batches:
+			if err := take(b); err != nil {
+				return err
+			}
+		case err := <-done:
+			return err
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
 }
 
 // progress never fails the reading, as the bar does when a file outgrows its size.

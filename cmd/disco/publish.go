@@ -39,14 +39,10 @@ func (c *cli) publish(ctx context.Context, in *files) error {
 	if _, err := client.Status(ctx); err != nil {
 		return err // before reading, which for a stream cannot be undone
 	}
-	if !in.isStream() {
-		// An interrupt then leaves an exact count. A read from a stream cannot be interrupted.
-		var stop func()
-		ctx, stop = untilSignal(ctx)
-		defer stop()
-	}
-	receipt, err := client.Publish(ctx, func(add func(*event.Batch) error) error { return in.read(add) })
-	if errors.Is(err, context.Canceled) {
+	ctx, stop := untilSignal(ctx) // so that an interrupt leaves an exact count
+	defer stop()
+	receipt, err := client.Publish(ctx, func(add func(*event.Batch) error) error { return in.readUntil(ctx, add) })
+	if err != nil && ctx.Err() != nil {
 		err = errors.New("interrupted")
 	}
 	if receipt.Refused > 0 {
@@ -60,6 +56,6 @@ func (c *cli) publish(ctx context.Context, in *files) error {
 	counts := struct {
 		Published int `json:"published"`
 		Skipped   int `json:"skipped"`
-	}{receipt.Published, in.skipped + receipt.Refused}
+	}{receipt.Published, int(in.skipped.Load()) + receipt.Refused}
 	return errors.Join(err, c.result(counts, "Published %s, skipped %d.", plural(counts.Published, "event"), counts.Skipped))
 }

@@ -70,8 +70,8 @@ func (c *cli) read(in *files, spec query.Spec) error {
 		err = errors.Join(err, unlessEnough(result.Flush()))
 	}
 	err = cmp.Or(c.finish(printer, err == nil), unlessEnough(err))
-	if in.skipped > 0 {
-		c.warn("skipped " + plural(in.skipped, "record") + " in all")
+	if skipped := in.skipped.Load(); skipped > 0 {
+		c.warn("skipped " + plural(skipped, "record") + " in all")
 	}
 	return err
 }

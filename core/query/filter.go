@@ -26,6 +26,9 @@ func (f *Filter) Test(b *event.Batch) []bool { return f.root.test(b) }
 // Reads reports whether the filter looks at the attribute.
 func (f *Filter) Reads(name string) bool { return slices.Contains(f.reads, name) }
 
+// Attributes lists those that the filter looks at.
+func (f *Filter) Attributes() []string { return slices.Clone(f.reads) }
+
 type condition interface {
 	// test returns a new slice with a verdict for each row.
 	test(b *event.Batch) []bool

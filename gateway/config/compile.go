@@ -153,7 +153,7 @@ func (c *compiler) peers() error {
 		known := policy.Peer{Name: name, ASN: card.ASN, Groups: p.Groups}
 		c.out.Export.Peers[name] = known
 		c.out.Import.Peers[name] = importer.Peer{
-			Peer: known, Prefixes: card.Prefixes, Carries: p.Carries, Quota: int(cmp.Or(p.Quota, defaultQuota)), Mapping: mapping,
+			Peer: known, Key: card.Key, Prefixes: card.Prefixes, Carries: p.Carries, Quota: int(cmp.Or(p.Quota, defaultQuota)), Mapping: mapping,
 		}
 	}
 	return nil

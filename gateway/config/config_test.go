@@ -114,10 +114,11 @@ var faults = map[string]string{
 	"feeds:\n- events: *":            "3: ",
 	"feeds:\n- where: !x y":          "3: feeds[0].where: tags",
 
-	"feeds:\n- {name: f, to: b, events: event}\n- {name: f}":        "4: feeds[1].name: the feed at conf.d/x.yaml:3",
-	"feeds:\n- name: f\n  to: b\n  events: event\n  by: [src.ip]":   `6: feeds[0].by: no attribute "src.ip"; did you mean "source.ip"?`,
-	"feeds:\n- name: f\n  to: b\n  events: event\n  drop: [count]":  "6: feeds[0].drop: count cannot be dropped",
-	"peers:\n  isp-b:\n    mapping:\n      attributes: {a: origin}": "5: peers.isp-b.mapping.attributes.a: origin cannot be mapped",
+	"feeds:\n- {name: f, to: b, events: event}\n- {name: f}":                  "4: feeds[1].name: the feed at conf.d/x.yaml:3",
+	"feeds:\n- name: f\n  to: b\n  events: event\n  by: [src.ip]":             `6: feeds[0].by: no attribute "src.ip"; did you mean "source.ip"?`,
+	"feeds:\n- name: f\n  to: b\n  events: event\n  drop: [count]":            "6: feeds[0].drop: count cannot be dropped",
+	"feeds:\n- {name: f, to: b, events: event, drop: [source.ip.anonymized]}": "3: feeds[0].drop: source.ip.anonymized cannot be dropped",
+	"peers:\n  isp-b:\n    mapping:\n      attributes: {a: origin}":           "5: peers.isp-b.mapping.attributes.a: origin cannot be mapped",
 }
 
 func TestFaultsNameFileAndLine(t *testing.T) {
@@ -126,6 +127,21 @@ func TestFaultsNameFileAndLine(t *testing.T) {
 		write(t, dir, "conf.d/x.yaml", "# first line\n"+text)
 		if _, err := Load(dir); err == nil || !strings.HasPrefix(err.Error(), "conf.d/x.yaml:"+want) {
 			t.Errorf("%q gave %v, want %s", text, err, want)
+		}
+	}
+}
+
+func TestSlipsInAPolicyDrawWarnings(t *testing.T) {
+	dir := node(t)
+	write(t, dir, "policy.rego", `package disco
+export := {"allow": true, "drop": ["tickt"], "anonymize": ["client"], "where": "not colour = red"}
+relase if input.row.bytes > 9`)
+	source, err := Load(dir)
+	must(t, err)
+	warnings := strings.Join(source.Warnings(), "\n")
+	for _, want := range []string{`policy.rego:2: no attribute "tickt"`, `"client"`, `"colour"`, "policy.rego:3: the gateway never asks relase"} {
+		if strings.Count(warnings, want) != 1 {
+			t.Errorf("want %s once in:\n%s", want, warnings)
 		}
 	}
 }

@@ -49,8 +49,8 @@ func Load(dir string) (_ *Source, err error) {
 	if err != nil {
 		return nil, err
 	}
-	src.warnings = cfg.warnings
-	return src, src.tryPolicy(cfg.Export)
+	src.warnings = slices.Concat(cfg.warnings, src.policy.Warnings())
+	return src, src.tryPolicy(cfg.Export, v)
 }
 
 // WithCurrentCards returns the same settings and policy with the cards that are pinned now.
@@ -84,9 +84,15 @@ func (src *Source) Knows(peer string) error {
 	return nil
 }
 
+func (src *Source) warn(format string, args ...any) {
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(src.warnings, warning) {
+		src.warnings = append(src.warnings, warning)
+	}
+}
+
 // tryPolicy asks the questions that are sure to come, since a misspelt plan
 // compiles as Rego. Any other failure may depend on the question, and only warns.
-func (src *Source) tryPolicy(cfg exporter.Config) error {
+func (src *Source) tryPolicy(cfg exporter.Config, v *vocab.Vocabulary) error {
 	peers := append(slices.Collect(maps.Values(cfg.Peers)), policy.Peer{Name: "example", ASN: 64496})
 	type topic struct{ feed, eventType string }
 	topics := []topic{{"example", "event.network.flow"}, {"example", "report.availability.ddos"}}
@@ -98,11 +104,14 @@ func (src *Source) tryPolicy(cfg exporter.Config) error {
 		for _, peer := range peers {
 			for _, t := range topics {
 				for _, tlp := range event.TLPLabels {
-					err := ask(policy.Question{Peer: peer, Feed: t.feed, Stream: event.Stream{Type: t.eventType, TLP: tlp}}).Err
-					if errors.Is(err, policy.ErrMalformed) {
+					plan := ask(policy.Question{Peer: peer, Feed: t.feed, Stream: event.Stream{Type: t.eventType, TLP: tlp}})
+					for _, name := range plan.Unknown(v) {
+						src.warn("%s: no attribute %q is known (names of your own go under vocabulary)", plan.Rule, name)
+					}
+					if err := plan.Err; errors.Is(err, policy.ErrMalformed) {
 						return err
 					} else if err != nil {
-						src.warnings = append(src.warnings, fmt.Sprintf("the policy fails, and so denies, for %s labelled %s and the peer %s: %v", t.eventType, tlp, peer.Name, err))
+						src.warn("the policy fails, and so denies, for %s labelled %s and the peer %s: %v", t.eventType, tlp, peer.Name, err)
 						break questions // each may take a time-out
 					}
 				}
