@@ -102,10 +102,13 @@ func TestRedialBacksOff(t *testing.T) {
 
 func TestServeErrorEndsConnection(t *testing.T) {
 	simulate(t, func(t *testing.T, w *network, a, b *node) {
-		a.serve = func(context.Context, keys.Card, *Conn) error { return errors.New("disk full") }
+		a.serve = func(context.Context, keys.Card, *Conn) error {
+			time.Sleep(time.Millisecond) // or b might find the connection dead, and never serve it
+			return errors.New("disk full")
+		}
 		a.run(b.card)
 		b.run(unreachable(a.card))
-		pass(0)
+		pass(time.Millisecond)
 		a.wantLastError("disk full")
 		if _, _, err := b.conn(1).Receive(); !errors.Is(err, io.EOF) {
 			t.Errorf("the other side got %v", err)
