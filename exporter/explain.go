@@ -54,13 +54,16 @@ func NewExplainer(cfg Config, id *keys.Identity, peer string, leave func(feed, r
 
 // Add takes a complete batch.
 func (x *Explainer) Add(b *event.Batch) error {
-	unwanted := slices.Repeat([]bool{true}, b.Len())
-	for _, f := range x.feeds {
-		for piece := range block.Pieces(b) {
-			if err := f.add(block.Pack(piece), f); err != nil {
+	for piece := range block.Pieces(b) {
+		packed := block.Pack(piece)
+		for _, f := range x.feeds {
+			if err := f.add(packed, f); err != nil {
 				return err
 			}
 		}
+	}
+	unwanted := slices.Repeat([]bool{true}, b.Len())
+	for _, f := range x.feeds {
 		for i, wanted := range f.feed.Query.Test(b) {
 			unwanted[i] = unwanted[i] && !wanted
 		}

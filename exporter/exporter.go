@@ -81,6 +81,7 @@ func Start(node *core.Node, j *journal.Journal, id *keys.Identity, log *slog.Log
 		node: node, store: node.Store(), journal: j, identity: id, log: log,
 		runSeed: maphash.MakeSeed(), startHead: stats.Head, runners: map[route]*runner{},
 	}
+	e.config.Store(&cfg) // closing the last run's cursors needs the outboxes' limits
 	if err := e.Configure(cfg); err != nil {
 		return nil, err
 	}
@@ -110,7 +111,6 @@ func (e *Exporter) Configure(cfg Config) error {
 			return fmt.Errorf("feed %s to %s cannot end until its events are in the outbox: %w", rt.feed, rt.peer, err)
 		}
 	}
-	e.config.CompareAndSwap(nil, &cfg) // at the start, the outboxes need their limits
 	cursors, err := e.openCursors(wanted)
 	if err != nil {
 		return fmt.Errorf("recording the feeds' positions: %w", err)

@@ -88,6 +88,9 @@ func decided(s event.Stream, plan *policy.Plan, reason string) verdict {
 // add takes a block of this domain's own events. The rows that it passes to out are only lent.
 func (p *pipeline) add(stored block.Block, out outcomes) error {
 	parts, plans, err := p.decode(stored)
+	if err != nil {
+		return err
+	}
 	for i, part := range parts {
 		stream, plan := part.Key, plans[i]
 		if !plan.Allow {
@@ -113,7 +116,7 @@ func (p *pipeline) add(stored block.Block, out outcomes) error {
 			p.releaseRows(w, done, out)
 		}
 	}
-	return err
+	return nil
 }
 
 // decode returns the rows that the feed asks for, and the plan for each stream of

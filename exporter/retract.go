@@ -50,7 +50,8 @@ type Retraction struct {
 
 // Retract deletes this domain's reports that match q, and any that share their
 // ids, as a peer will. In the same commit it queues the ids for each peer that was
-// sent them. An aggregate that has left is not revised; one that has not, is.
+// sent them. An aggregate that has left is not revised. An open window is counted
+// again, except with max: see beforeRetraction.
 func (e *Exporter) Retract(q *query.Query) (Retraction, error) {
 	result := Retraction{Peers: map[string]int{}}
 	if !vocab.Within(q.Type(), vocab.Report) && q.Type() != vocab.Root {
