@@ -41,7 +41,11 @@ func (n *Node) Publish(staged ...*Staged) error {
 // scope. It sets their origin and removes any scope attribute, which only an
 // import can give.
 func (n *Node) Stage(b *event.Batch, scope Scope) *Staged {
-	return n.stage(b.Without(func(name string) bool { return name == event.AttrScope }), "", n.domain, scope)
+	b = b.Without(func(name string) bool { return name == event.AttrScope })
+	if !scope.Confines() {
+		b = n.vocab.Attributes.AdmitExtras(b)
+	}
+	return n.stage(b, "", n.domain, scope)
 }
 
 // StageFrom prepares events that came from another domain. They are marked in

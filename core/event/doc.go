@@ -31,6 +31,7 @@ const (
 	AttrCount   = "count" // base events in the row
 	AttrID      = "id"
 	AttrScope   = "scope"
+	AttrExpires = "expires"
 	// AttrTask is the id of a traced task. The stores index it.
 	AttrTask = "trace.id"
 	// AttrOverflow marks the row that holds the groups past an aggregate's limit.

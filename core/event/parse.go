@@ -78,16 +78,16 @@ func ParseTime(s string) (int64, error) {
 			return t.UnixNano(), nil
 		}
 	}
-	if nanos, ok := parseUnixTime(s); ok {
+	if nanos, ok := ParseUnixTime(s); ok {
 		return nanos, nil
 	}
 	return 0, fmt.Errorf("%.40q is not a time; write it like 2026-01-05T10:00:00Z", s)
 }
 
-// parseUnixTime tells seconds, milli-, micro- and nanoseconds apart by their
+// ParseUnixTime tells seconds, milli-, micro- and nanoseconds apart by their
 // number of digits, which is unambiguous from 2001 on. Shorter numbers, such
 // as 20260105, are more likely dates.
-func parseUnixTime(s string) (int64, bool) {
+func ParseUnixTime(s string) (int64, bool) {
 	whole, fraction, _ := strings.Cut(s, ".")
 	if len(whole) < 10 || len(whole) > 19 || (len(whole)-10)%3 != 0 || strings.Trim(whole+fraction, "0123456789") != "" {
 		return 0, false

@@ -11,4 +11,6 @@ type Sink struct {
 	// Skip is told of each piece of the file that gave no event because it is
 	// bad: where it is, such as "line 7" or "packet 12", and why.
 	Skip func(position string, cause error)
+	// Warn, if not nil, is told of a guess that was made, or a value that was set aside.
+	Warn func(text string)
 }

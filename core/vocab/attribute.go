@@ -72,7 +72,7 @@ var builtinAttributes = func() map[string]Attribute {
 		event.AttrScope:    text,
 		event.AttrOverflow: marker,
 		AttrOriginalType:   text,
-		"expires":          instant,
+		event.AttrExpires:  instant,
 
 		event.AttrSourceIP:      address,
 		event.AttrDestinationIP: address,
@@ -94,6 +94,7 @@ var builtinAttributes = func() map[string]Attribute {
 	}
 	maps.Copy(all, flowAttributes)
 	maps.Copy(all, traceAttributes)
+	maps.Copy(all, alertAttributes)
 	return all
 }()
 

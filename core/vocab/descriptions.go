@@ -1,5 +1,7 @@
 package vocab
 
+import "maps"
+
 var attributeDescriptions = map[string]string{
 	"type":          "What kind of event it is",
 	"time":          "When it happened; in an aggregate, the earliest time",
@@ -43,7 +45,7 @@ var attributeDescriptions = map[string]string{
 	"ip.tos":           "The type of service, or traffic class",
 	"ip.ttl":           "The time to live, or hop limit",
 
-	"exporter":                "The router that reported the flow",
+	"exporter":                "The router or sensor that reported it",
 	"exporter.ip":             "The router's address",
 	"exporter.interface":      "The router's interfaces",
 	"exporter.interface.in":   "The index of the interface that the flow came in on",
@@ -61,6 +63,32 @@ var attributeDescriptions = map[string]string{
 	"nat.destination":      "The translated destination",
 	"nat.destination.ip":   "The translated destination address",
 	"nat.destination.port": "The translated destination port",
+
+	SourceOthers:      "Further addresses of the source, which masks do not reach",
+	DestinationOthers: "Further addresses of the destination, which masks do not reach",
+	"source.fqdn":     "The source's host name",
+	"source.url":      "A URL that the source serves",
+	"source.spoofed":  "The source's address may be forged",
+	"rule":            "The rule that raised an alert",
+	"rule.id":         "The rule's number or name",
+	"malware":         "The malware concerned",
+	"malware.name":    "Its family",
+	Replaces:          "The ids of earlier reports that this one makes obsolete",
+	Extra:             "Fields of a log or an alert that have no attribute here",
+	ExtraRest:         "Those that are past the limits on names",
+
+	"log":          "The line of a log",
+	"log.program":  "The program that wrote it",
+	"log.id":       "The code of its kind of message",
+	"log.facility": "Its syslog facility",
+	"log.severity": "Its syslog severity, from 0 for an emergency to 7 for debugging",
+	"log.repeats":  "How many equal messages it stands for",
+
+	ExporterName:              "The name of the device or sensor",
+	ExporterFormat:            "The format that it was read from",
+	ExporterTool:              "The name that an input gives to the tool it came from",
+	ExporterRelay:             "The domains whose gateways had it before that tool did",
+	"exporter.interface.name": "The interface's name",
 
 	"trace":       "A step of a traced task",
 	"trace.id":    "The task's id",
@@ -84,9 +112,17 @@ var attributeDescriptions = map[string]string{
 	KeptThen:  "What happens then: deleted or rolled up",
 }
 
-var typeDescriptions = map[string]string{
+var typeDescriptions = func() map[string]string {
+	all := maps.Clone(coreTypeDescriptions)
+	maps.Copy(all, logTypes)
+	return all
+}()
+
+var coreTypeDescriptions = map[string]string{
 	"event":                 "Something that was observed",
 	"event.log":             "A line from a host's or a device's log",
+	"event.log.suricata":    "A record of Suricata's that is no alert, flow or drop",
+	"event.log.zeek":        "A record of Zeek's that is no notice or connection",
 	"event.trace":           "One step of a traced task",
 	XTrace:                  "From an X-Trace report",
 	OTLP:                    "From an OpenTelemetry span",

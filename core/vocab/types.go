@@ -1,6 +1,7 @@
 package vocab
 
 import (
+	"maps"
 	"slices"
 	"strings"
 )
@@ -23,9 +24,9 @@ var taxonomy = [][2]string{
 func builtinTypes() []string {
 	types := slices.Concat([]string{
 		"event.network.flow", "event.network.packet", "event.network.link",
-		"event.server.overload", "event.log", XTrace, OTLP,
+		"event.server.overload", "event.log", "event.log.suricata", "event.log.zeek", XTrace, OTLP,
 		"report.challenge", "report.remediation",
-	}, dropTypes)
+	}, dropTypes, slices.Sorted(maps.Keys(logTypes)))
 	for _, class := range taxonomy {
 		for name := range strings.FieldsSeq(class[1]) {
 			types = append(types, Report+"."+class[0]+"."+name)

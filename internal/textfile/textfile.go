@@ -10,6 +10,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
@@ -58,4 +59,20 @@ func Read(path string) (string, error) {
 		return "", fmt.Errorf("%s:%d: not UTF-8; save the file in that encoding", path, i+1)
 	}
 	return text, nil
+}
+
+// FromLegacy takes each byte that is no part of a UTF-8 character for Windows-1252,
+// which is what most such files are.
+func FromLegacy(text []byte) []byte {
+	out := make([]byte, 0, len(text)+len(text)/4)
+	for len(text) > 0 {
+		r, size := utf8.DecodeRune(text)
+		if r == utf8.RuneError && size == 1 {
+			if r = charmap.Windows1252.DecodeByte(text[0]); r == utf8.RuneError {
+				r = rune(text[0]) // five bytes have no character there, and must stay distinct
+			}
+		}
+		out, text = utf8.AppendRune(out, r), text[size:]
+	}
+	return out
 }

@@ -14,6 +14,7 @@ import (
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/sensor"
+	"example.org/disco/internal/format"
 )
 
 // result is all that a reading gave.
@@ -257,7 +258,7 @@ func TestPipes(t *testing.T) {
 		least, most int // batches
 	}{
 		{"fast", 2 * event.MaxRows, 0, 2, 2},
-		{"trickle", 100, maxHold / 10, 8, 11},
+		{"trickle", 100, format.MaxHold / 10, 8, 11},
 		{"slow", 3, time.Minute, 3, 3},
 	} {
 		synctest.Test(t, func(t *testing.T) {

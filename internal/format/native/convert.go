@@ -1,4 +1,4 @@
-package jsonl
+package native
 
 import (
 	"errors"
@@ -8,6 +8,7 @@ import (
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/vocab"
+	"example.org/disco/internal/jsonscan"
 )
 
 const attrProtocol = "protocol"
@@ -19,7 +20,7 @@ type attribute struct {
 	seenIn int // the last record that had it
 
 	// Neighbouring records repeat most values, which then need no second parse.
-	lastKind  tokenKind
+	lastKind  jsonscan.Kind
 	lastText  string
 	lastValue event.Value
 }
@@ -27,43 +28,42 @@ type attribute struct {
 // maxRemembered keeps the attributes' last values small.
 const maxRemembered = 128
 
-func (a *attribute) value(t token) (event.Value, error) {
+func (a *attribute) value(t jsonscan.Token) (event.Value, error) {
 	switch {
-	case t.kind == nullToken:
+	case t.Kind == jsonscan.Null:
 		return event.Value{}, nil
-	case t.kind == a.lastKind && string(t.text) == a.lastText:
+	case t.Kind == a.lastKind && string(t.Text) == a.lastText:
 		return a.lastValue, nil
 	}
-	text := string(t.text)
-	v, err := a.convert(t.kind, text)
+	text := string(t.Text)
+	v, err := a.convert(t, text)
 	if err == nil && v.Defined() {
 		err = a.Check(v)
 	}
 	if err == nil && len(text) <= maxRemembered {
-		a.lastKind, a.lastText, a.lastValue = t.kind, text, v
+		a.lastKind, a.lastText, a.lastValue = t.Kind, text, v
 	}
 	return v, err
 }
 
-func (a *attribute) convert(kind tokenKind, text string) (event.Value, error) {
+func (a *attribute) convert(t jsonscan.Token, text string) (event.Value, error) {
+	kind := t.Kind
 	switch {
-	case kind == listToken:
-		return event.ListValue(text), nil
-	case a.Kind == event.Undefined:
-		return infer(kind, text), nil
+	case kind == jsonscan.List, a.Kind == event.Undefined:
+		return t.Infer(), nil
 	case a.Kind == event.Text:
 		return a.convertText(kind, text)
 	}
 	if text = strings.TrimSpace(text); text == "" {
 		return event.Value{}, nil // a blank cell of a converted table
 	}
-	if a.Kind == event.Time && kind == numberToken && strings.ContainsAny(text, "eE") {
+	if a.Kind == event.Time && kind == jsonscan.Number && strings.ContainsAny(text, "eE") {
 		// Some encoders print a Unix time as 1.7676072e+09.
 		if f, err := strconv.ParseFloat(text, 64); err == nil {
 			text = strconv.FormatFloat(f, 'f', -1, 64)
 		}
 	}
-	if a.name == attrProtocol && kind == stringToken {
+	if a.name == attrProtocol && kind == jsonscan.String {
 		if n, ok := vocab.ProtocolNumber(text); ok {
 			return event.IntValue(n), nil
 		}
@@ -71,14 +71,14 @@ func (a *attribute) convert(kind tokenKind, text string) (event.Value, error) {
 	return event.ParseValue(text, a.Kind)
 }
 
-func (a *attribute) convertText(kind tokenKind, text string) (event.Value, error) {
+func (a *attribute) convertText(kind jsonscan.Kind, text string) (event.Value, error) {
 	if a.Lower {
 		text = strings.ToLower(text)
 	}
 	var err error
 	switch a.name {
 	case event.AttrType:
-		if err = vocab.CheckName(text); kind != stringToken {
+		if err = vocab.CheckName(text); kind != jsonscan.String {
 			err = errors.New("want a name in quotes, such as \"event.network.flow\"")
 		}
 	case event.AttrTLP:
@@ -89,23 +89,4 @@ func (a *attribute) convertText(kind tokenKind, text string) (event.Value, error
 		}
 	}
 	return event.TextValue(text), err
-}
-
-// infer gives a value the kind that holds it without loss.
-func infer(kind tokenKind, text string) event.Value {
-	switch kind {
-	case boolToken:
-		return event.BoolValue(text == "true")
-	case numberToken:
-		v, err := event.ParseValue(text, event.Float)
-		// An integer that only a float could hold would be rounded.
-		if err == nil && (len(text) < len("9223372036854775808") || strings.ContainsAny(text, ".eE") || v.String() == text) {
-			return v
-		}
-	default:
-		if ip, ok := event.ExactIP(text); ok {
-			return event.IPValue(ip)
-		}
-	}
-	return event.TextValue(text)
 }

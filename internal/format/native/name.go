@@ -1,4 +1,4 @@
-package jsonl
+package native
 
 import "example.org/disco/core/vocab"
 

@@ -1,16 +1,16 @@
-package jsonl
+package format
 
 import (
 	"io"
 	"time"
 )
 
-// maxHold is how long a batch may wait for input, in all. A limit on each
+// MaxHold is how long a batch may wait for input, in all. A limit on each
 // single wait would let a steady trickle hold events back for minutes.
-const maxHold = 50 * time.Millisecond
+const MaxHold = 50 * time.Millisecond
 
-// source is a reader that calls flush when its input keeps held events waiting.
-type source struct {
+// holder is a reader that calls flush when its input keeps held events waiting.
+type holder struct {
 	reader  io.Reader
 	flush   func() error
 	holding bool          // there are events to flush
@@ -19,7 +19,7 @@ type source struct {
 
 // Read returns the error of flush, if any. p is then still being read into and
 // must not be used again.
-func (s *source) Read(p []byte) (int, error) {
+func (s *holder) Read(p []byte) (int, error) {
 	if !s.holding {
 		return s.reader.Read(p)
 	}
@@ -34,7 +34,7 @@ func (s *source) Read(p []byte) (int, error) {
 		n, err = s.reader.Read(p)
 	}()
 	start := time.Now()
-	patience := time.NewTimer(maxHold - s.waited)
+	patience := time.NewTimer(MaxHold - s.waited)
 	defer patience.Stop()
 	select {
 	case <-done:

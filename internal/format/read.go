@@ -1,0 +1,158 @@
+package format
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"unicode/utf8"
+
+	"example.org/disco/core/event"
+	"example.org/disco/core/sensor"
+	"example.org/disco/internal/records"
+	"example.org/disco/internal/textfile"
+)
+
+// Place is how far an input has been read. It goes by content, so it holds for a
+// file that has since been renamed, copied or compressed.
+type Place struct {
+	Records int64
+	Sum     uint32 // CRC-32C of those records
+}
+
+// ErrChanged says that an input does not start with what was read of it before.
+var ErrChanged = errors.New("the file is not the one that was read before")
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func (p *Place) advance(record []byte) {
+	p.Records, p.Sum = p.Records+1, crc32.Update(p.Sum, castagnoli, record)
+}
+
+// Read passes the events in text to the sink, leaving time, tlp and count
+// undefined where a record has none. Bad records go to Skip, and are an error
+// only if there is no good one. An error from the sink is returned as it is;
+// the others start with the input's name.
+//
+// If place is not nil, reading resumes there, and keeps it up to date: during a
+// call of sink.Batch, it is the place after that batch.
+//
+// The sink is called on the caller's goroutine, also when the input pauses. If
+// it fails then, one call of text.Read outlives Read, until text yields or is closed.
+func Read(f *Format, in *Input, text io.Reader, place *Place, sink sensor.Sink) error {
+	in.warn = sink.Warn
+	r := &reading{in: in, sink: sink, decoder: f.New(in), event: NewEvent(f, in)}
+	r.holder = holder{reader: text, flush: r.flush}
+	r.records = records.New(&r.holder, f.Layout, in.Head)
+	if place != nil {
+		if err := r.resume(*place, f.Headed); err != nil {
+			return fmt.Errorf("%s: %w", in.Name, err)
+		}
+	}
+	for r.err == nil && r.fatal == nil && r.records.Next() {
+		if r.add(); place != nil && r.err == nil && r.fatal == nil {
+			place.advance(r.records.Record())
+		}
+	}
+	_ = r.flush() // the error stays in r.err
+	switch end := r.records.Err(); {
+	case r.err != nil:
+		return r.err
+	case r.fatal != nil:
+		return r.fatal
+	case errors.Is(end, io.ErrUnexpectedEOF):
+		r.skip(errors.New("the file is cut short"))
+	case !errors.Is(end, io.EOF):
+		return fmt.Errorf("%s: %w", in.Name, end)
+	}
+	if r.understood {
+		return nil
+	}
+	return r.fault
+}
+
+// reading is the progress through one input.
+type reading struct {
+	in      *Input
+	sink    sensor.Sink
+	holder  holder
+	records *records.Splitter
+	decoder Decoder
+	event   *Event
+	builder event.Builder
+
+	understood bool  // some record was good
+	fault      error // the first, with its position
+	fatal      error
+	err        error // from the sink
+}
+
+func (r *reading) resume(until Place, decode bool) error {
+	var at Place
+	for at.Records < until.Records && r.records.Next() {
+		if at.advance(r.records.Record()); decode {
+			_, _ = r.decode() // its event or its fault has been told before
+		}
+	}
+	if end := r.records.Err(); at.Records < until.Records && !errors.Is(end, io.EOF) && !errors.Is(end, io.ErrUnexpectedEOF) {
+		return end
+	}
+	if r.understood = at.Records > 0; at != until {
+		return ErrChanged
+	}
+	return nil
+}
+
+func (r *reading) decode() ([]event.Field, error) {
+	record := r.records.Record()
+	if len(record) > records.MaxBytes {
+		return nil, errTooLong
+	}
+	if !r.in.KeepBytes && !utf8.Valid(record) {
+		if bytes.IndexByte(record, 0) >= 0 {
+			return nil, errors.New("this is binary data, not text")
+		}
+		r.in.Warn("some text is not UTF-8, and is taken for Windows-1252; if it is something else, give --encoding")
+		record = textfile.FromLegacy(record)
+	}
+	r.event.Reset()
+	if err := r.decoder.Decode(record, r.event); err != nil {
+		return nil, err
+	}
+	return r.event.Finish()
+}
+
+func (r *reading) add() {
+	fields, err := r.decode()
+	switch {
+	case err == nil:
+		if !r.builder.Fits(fields) {
+			_ = r.flush() // the error stays in r.err
+		}
+		r.builder.Add(fields...)
+		r.understood, r.holder.holding = true, true
+	case errors.Is(err, ErrNoEvent):
+	case errors.As(err, new(Fatal)):
+		r.fatal = fmt.Errorf("%s: %w", r.position(), err)
+	default:
+		r.skip(err)
+	}
+}
+
+func (r *reading) flush() error {
+	if r.err == nil && r.builder.Len() > 0 {
+		r.err = r.sink.Batch(r.builder.Flush())
+	}
+	r.holder.holding, r.holder.waited = false, 0
+	return r.err
+}
+
+func (r *reading) position() string { return fmt.Sprintf("%s: line %d", r.in.Name, r.records.Line()) }
+
+func (r *reading) skip(cause error) {
+	if r.fault == nil {
+		r.fault = fmt.Errorf("%s: %w", r.position(), cause)
+	}
+	r.sink.Skip(r.position(), cause)
+}
