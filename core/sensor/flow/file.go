@@ -12,7 +12,7 @@ import (
 	"example.org/disco/core/sensor/flow/internal/intake"
 	"example.org/disco/core/sensor/flow/internal/netflow"
 	"example.org/disco/core/sensor/flow/internal/sflow"
-	"example.org/disco/core/sensor/internal/capture"
+	"example.org/disco/internal/capture"
 )
 
 // IsCapture reports whether a FileReader can read a file that starts with head:

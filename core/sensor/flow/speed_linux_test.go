@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"example.org/disco/core/event"
-	"example.org/disco/core/sensor/internal/capture"
+	"example.org/disco/internal/capture"
 )
 
 // replayPort, in the environment, makes BenchmarkSensor play the router.

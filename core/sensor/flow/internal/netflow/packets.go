@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"example.org/disco/core/sensor/flow/internal/rows"
-	"example.org/disco/core/sensor/internal/capture"
+	"example.org/disco/internal/capture"
 )
 
 // The elements that hold the first bytes of a sampled packet (RFC 5477, RFC 7133).

@@ -3,7 +3,7 @@ package rows
 import (
 	"encoding/binary"
 
-	"example.org/disco/core/sensor/internal/capture"
+	"example.org/disco/internal/capture"
 )
 
 // IP protocol numbers.

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 
 	"example.org/disco/core/sensor/flow/internal/rows"
-	"example.org/disco/core/sensor/internal/capture"
+	"example.org/disco/internal/capture"
 )
 
 // The formats of the flow records that we use.
