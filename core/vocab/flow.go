@@ -62,6 +62,16 @@ var protocolNumbers = map[string]int64{
 	"ospf": 89, "pim": 103, "vrrp": 112, "l2tp": 115, "sctp": 132, "udplite": 136,
 }
 
+// ProtocolName returns the usual name of an IP protocol, or "".
+func ProtocolName(number int64) (name string) {
+	for other, n := range protocolNumbers {
+		if n == number && other > name { // which picks IANA's ipv6-icmp
+			name = other
+		}
+	}
+	return name
+}
+
 // ProtocolNumber returns the number of an IP protocol, named in any letter case.
 func ProtocolNumber(name string) (int64, bool) {
 	n, ok := protocolNumbers[strings.ToLower(name)]

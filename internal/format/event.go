@@ -93,7 +93,7 @@ func (e *Event) Move(from, to string) bool {
 		return false
 	}
 	v := e.Row[i].Value
-	if a, _ := vocab.Lookup(to); a.Check(v) != nil {
+	if a, _ := vocab.Lookup(to); a.Check(v) != nil || to == event.AttrType || to == event.AttrTLP || to == event.AttrID {
 		if v, _ = e.convert(to, a, v.String()); !v.Defined() {
 			return false
 		}
@@ -126,11 +126,22 @@ func (e *Event) addExtra(name, key string, v event.Value) {
 
 // extraName returns "" for a key that is too long or too deep, or whose name has a meaning.
 func extraName(key string) string {
-	name := vocab.Extra + "." + vocab.NameOf(strings.ToLower(key))
+	name := vocab.Extra + "." + vocab.NameOf(strings.TrimPrefix(strings.ToLower(key), vocab.Extra+"."))
 	if vocab.CheckName(name) != nil || vocab.Within(name, vocab.ExtraRest) || strings.HasSuffix(name, vocab.Anonymized) {
 		return ""
 	}
 	return name
+}
+
+// SwapParties makes the source the destination, and the other way round.
+func (e *Event) SwapParties() {
+	for i, f := range e.Row {
+		if rest, ok := strings.CutPrefix(f.Name, "source."); ok {
+			e.Row[i].Name = "destination." + rest
+		} else if rest, ok := strings.CutPrefix(f.Name, "destination."); ok {
+			e.Row[i].Name = "source." + rest
+		}
+	}
 }
 
 // SetAddresses gives a party, "source" or "destination", its first address as
