@@ -10,7 +10,7 @@ import (
 func TestLinkTypes(t *testing.T) {
 	macs, ip4, ip6 := make([]byte, 12), packet4("x"), fragment6(0, 0, false, udp("x"))
 	for name, tt := range map[string]struct {
-		link  linkType
+		link  LinkType
 		frame []byte
 		from  string
 	}{

@@ -66,7 +66,7 @@ func fragment6(id u16, offset int, more bool, payload []byte) []byte {
 
 func packet4(payload string) []byte { return fragment4(0, 0, false, udp(payload)) }
 
-func pcapHeader(order binary.ByteOrder, magic u32, link linkType) []byte {
+func pcapHeader(order binary.ByteOrder, magic u32, link LinkType) []byte {
 	return encode(order, magic, u16(2), u16(4), u32(0), u32(0), u32(65535), u32(link))
 }
 
@@ -74,7 +74,7 @@ func pcapRecord(order binary.ByteOrder, seconds, fraction u32, frame []byte) []b
 	return encode(order, seconds, fraction, u32(len(frame)), u32(len(frame)), frame)
 }
 
-func pcapOf(link linkType, frames ...[]byte) []byte {
+func pcapOf(link LinkType, frames ...[]byte) []byte {
 	file := pcapHeader(le, pcapMicros, link)
 	for _, frame := range frames {
 		file = append(file, pcapRecord(le, 0, 0, frame)...)
@@ -93,7 +93,7 @@ func (o ng) block(kind u32, values ...any) []byte {
 
 func (o ng) section() []byte { return o.block(0x0a0d0d0a, u32(0x1a2b3c4d), u16(1), u16(0), int64(-1)) }
 
-func (o ng) iface(link linkType, options ...any) []byte {
+func (o ng) iface(link LinkType, options ...any) []byte {
 	return o.block(1, link, u16(0), u32(0), encode(o, options...))
 }
 

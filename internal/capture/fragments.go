@@ -11,9 +11,9 @@ import (
 const (
 	maxPartial  = 256 // datagrams under reassembly, so at most 16 MiB
 	maxDatagram = 65535
-	// fragmentLife is how long fragments wait, by the capture's clock, before
+	// FragmentLife is how long fragments wait, by the capture's clock, before
 	// their id may belong to another datagram. It is Linux's value.
-	fragmentLife = 30 * time.Second
+	FragmentLife = 30 * time.Second
 
 	blockSize = 8 // fragments start at multiples of this
 )
@@ -80,11 +80,11 @@ func (r *reassembler) finish(p *partial, size int) (Datagram, bool) {
 	if !ok {
 		r.orphans += p.packets
 	}
-	d.Packet, d.Time = p.packet, p.since
+	d.Packet, d.Packets, d.Time = p.packet, p.packets, p.since
 	return d, ok
 }
 
-func (p *partial) expired(now time.Time) bool { return now.Sub(p.since) > fragmentLife }
+func (p *partial) expired(now time.Time) bool { return now.Sub(p.since) > FragmentLife }
 
 func (p *partial) add(ip IP) {
 	p.packets++

@@ -12,6 +12,7 @@ const (
 	hopByHop           = 0
 	routing            = 43
 	fragment           = 44
+	noNextHeader       = 59
 	destinationOptions = 60
 )
 
@@ -20,6 +21,7 @@ type IP struct {
 	Source, Destination netip.Addr
 	Protocol            uint8 // of the payload, after any IPv6 extension headers
 	TOS, TTL            uint8
+	Length              int    // as the header states it, itself included; 0 if offloading has left that out
 	Payload             []byte // as much of it as there is
 
 	ID     uint32 // shared by the fragments of one packet
@@ -46,7 +48,8 @@ func parseIPv4(p []byte) IP {
 		Protocol: p[9], TOS: p[1], TTL: p[8],
 		ID: uint32(be.Uint16(p[4:])), Offset: int(be.Uint16(p[6:])&0x1fff) * 8, More: p[6]&0x20 != 0,
 	}
-	p = ip.trim(p, int(be.Uint16(p[2:])))
+	ip.Length = int(be.Uint16(p[2:]))
+	p = ip.trim(p, ip.Length)
 	ip.Payload = p[min(int(p[0]&0x0f)*4, len(p)):]
 	return ip
 }
@@ -64,7 +67,11 @@ func parseIPv6(p []byte) IP {
 		Source: netip.AddrFrom16([16]byte(p[8:])), Destination: netip.AddrFrom16([16]byte(p[24:])),
 		Protocol: p[6], TOS: uint8(be.Uint16(p) >> 4), TTL: p[7],
 	}
-	p = ip.trim(p[ipv6HeaderSize:], int(be.Uint16(p[4:])))
+	length := int(be.Uint16(p[4:]))
+	if length > 0 || ip.Protocol == noNextHeader {
+		ip.Length = ipv6HeaderSize + length
+	}
+	p = ip.trim(p[ipv6HeaderSize:], length)
 	for len(p) >= 8 && ip.Offset == 0 {
 		size := 8
 		switch ip.Protocol {

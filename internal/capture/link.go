@@ -1,95 +1,133 @@
 package capture
 
-// linkType is a number from tcpdump.org's list of link-layer header types.
-type linkType uint16
+import "encoding/binary"
+
+// LinkType is a number from tcpdump.org's list of link-layer header types.
+type LinkType uint16
 
 const (
-	linkNull       linkType = 0 // BSD loopback
-	linkEthernet   linkType = 1
-	linkRawDLT     linkType = 12 // raw IP, under the numbers of some old systems
-	linkRawOpenBSD linkType = 14
-	linkRaw        linkType = 101
-	linkLoop       linkType = 108 // OpenBSD loopback
-	linkSLL        linkType = 113 // Linux "any"
-	linkIPv4       linkType = 228
-	linkIPv6       linkType = 229
-	linkSLL2       linkType = 276
-)
-
-const (
-	etherIPv4          = 0x0800
-	etherIPv6          = 0x86dd
-	etherVLAN          = 0x8100
-	etherQinQ          = 0x88a8
-	etherOldQinQ       = 0x9100
-	etherMPLS          = 0x8847
-	etherMPLSMulticast = 0x8848
-	etherPPPoE         = 0x8864
-
-	pppIPv4 = 0x0021
-	pppIPv6 = 0x0057
+	linkNull       LinkType = 0 // BSD loopback
+	linkEthernet   LinkType = 1
+	linkPPP        LinkType = 9
+	linkFDDI       LinkType = 10
+	linkRawDLT     LinkType = 12 // raw IP, under the numbers of some old systems
+	linkRawOpenBSD LinkType = 14
+	linkPPPSerial  LinkType = 50
+	linkPPPoE      LinkType = 51
+	linkATM        LinkType = 100 // RFC 1483
+	linkRaw        LinkType = 101
+	linkCiscoHDLC  LinkType = 104
+	linkWiFi       LinkType = 105
+	linkLoop       LinkType = 108 // OpenBSD loopback
+	linkEnc        LinkType = 109 // BSD IPsec, after decryption
+	linkSLL        LinkType = 113 // Linux "any"
+	linkPflog      LinkType = 117
+	linkRadiotap   LinkType = 127
+	linkPPI        LinkType = 192
+	linkIPv4       LinkType = 228
+	linkIPv6       LinkType = 229
+	linkNFLOG      LinkType = 239
+	linkSLL2       LinkType = 276
 )
 
 // Frame is what a link layer carries.
 type Frame struct {
 	VLAN uint16 // the outermost tag's id, or 0
-	IP   []byte // nil if it carries something else
+	IP   []byte // from the IP header to the frame's end; nil if it carries something else
 }
 
-// network returns the IP packet in a frame, if any, and whether the link type
-// is one that we know.
-func (l linkType) network(p []byte) (ip []byte, known bool) {
+// Parse finds the IP packet in a frame, and reports whether we know the link type.
+func (l LinkType) Parse(p []byte) (_ Frame, known bool) {
 	switch l {
 	case linkEthernet:
-		return ParseEthernet(p).IP, true
+		return ParseEthernet(p), true
 	case linkSLL:
-		return parseHeader(p, 14, 16).IP, true
+		return parseHeader(p, 14, 16), true
 	case linkSLL2:
-		return parseHeader(p, 0, 20).IP, true
-	case linkNull, linkLoop:
-		// The address family's number and byte order vary; IP's version does not.
-		return p[min(4, len(p)):], true
+		return parseHeader(p, 0, 20), true
 	case linkRaw, linkRawDLT, linkRawOpenBSD, linkIPv4, linkIPv6:
-		return p, true
+		return Frame{IP: p}, true
+	case linkNull, linkLoop: // the address family's number and byte order vary; IP's version does not
+		return Frame{IP: skip(p, 4)}, true
+	case linkEnc:
+		return Frame{IP: skip(p, 12)}, true
+	case linkPPP, linkPPPSerial, linkCiscoHDLC:
+		return parseSerial(p), true
+	case linkPPPoE:
+		return parsePPP(skip(p, pppoeSize)), true
+	case linkFDDI:
+		return parseSNAP(skip(p, 13)), true
+	case linkATM:
+		return parseSNAP(p), true
+	case linkWiFi:
+		return parseWiFi(p), true
+	case linkRadiotap:
+		return parseWiFi(skipRadioHeader(p)), true
+	case linkPPI:
+		return parsePPI(p)
+	case linkPflog:
+		return parsePflog(p), true
+	case linkNFLOG:
+		return parseNFLOG(p), true
 	}
-	return nil, false
+	return Frame{}, false
 }
 
-// ParseEthernet finds the IP packet under any VLAN tags, MPLS labels or PPPoE.
-func ParseEthernet(p []byte) Frame { return parseHeader(p, 12, 14) }
-
-// parseHeader reads a link header of the given size that holds an EtherType.
-func parseHeader(p []byte, typeAt, size int) (f Frame) {
-	if len(p) < size {
-		return f
+// parseSerial tells Cisco's HDLC from PPP by the address, since captures mix their link types up.
+func parseSerial(p []byte) Frame {
+	switch {
+	case len(p) < 2:
+		return Frame{}
+	case p[0] == 0x0f || p[0] == 0x8f:
+		return parseHeader(p, 2, 4)
+	case p[0] == 0xff && p[1] == 0x03:
+		p = p[2:]
 	}
-	etherType := be.Uint16(p[typeAt:])
-	p = p[size:]
-	for (etherType == etherVLAN || etherType == etherQinQ || etherType == etherOldQinQ) && len(p) >= 4 {
-		if f.VLAN == 0 {
-			f.VLAN = be.Uint16(p) & 0x0fff
-		}
-		etherType, p = be.Uint16(p[2:]), p[4:]
-	}
-	switch etherType {
-	case etherIPv4, etherIPv6:
-		f.IP = p
-	case etherMPLS, etherMPLSMulticast:
-		f.IP = SkipMPLS(p)
-	case etherPPPoE:
-		if len(p) >= 8 && (be.Uint16(p[6:]) == pppIPv4 || be.Uint16(p[6:]) == pppIPv6) {
-			f.IP = p[8:]
-		}
-	}
-	return f
+	return parsePPP(p)
 }
 
-// SkipMPLS returns what follows a stack of labels, or nil.
-func SkipMPLS(p []byte) []byte {
-	for ; len(p) >= 4; p = p[4:] {
-		if bottom := p[2]&1 != 0; bottom {
-			return p[4:]
-		}
+// parsePPP starts at the protocol, whose leading zero may be compressed away.
+func parsePPP(p []byte) Frame {
+	const ipv4, ipv6, mpls = 0x21, 0x57, 0x0281
+	if len(p) > 0 && p[0] == 0 {
+		p = p[1:]
 	}
-	return nil
+	switch {
+	case len(p) < 2:
+	case p[0] == ipv4 || p[0] == ipv6:
+		return Frame{IP: p[1:]}
+	case be.Uint16(p) == mpls:
+		return Frame{IP: SkipMPLS(p[2:])}
+	}
+	return Frame{}
 }
+
+// parsePflog reads a header whose length, in its first byte, leaves out the padding.
+func parsePflog(p []byte) Frame {
+	if len(p) == 0 {
+		return Frame{}
+	}
+	return Frame{IP: skip(p, align4(int(p[0])))}
+}
+
+// parseNFLOG walks netlink attributes, which have the capturing host's byte order.
+func parseNFLOG(p []byte) Frame {
+	const payload = 9
+	p = skip(p, 4)
+	var order binary.ByteOrder = binary.LittleEndian
+	if len(p) >= 4 && p[2] == 0 { // the first one's type is small
+		order = be
+	}
+	for len(p) >= 4 && order.Uint16(p) >= 4 {
+		if order.Uint16(p[2:]) == payload {
+			return Frame{IP: p[4:]}
+		}
+		p = skip(p, align4(int(order.Uint16(p))))
+	}
+	return Frame{}
+}
+
+// skip returns what follows the first n bytes, if anything.
+func skip(p []byte, n int) []byte { return p[min(n, len(p)):] }
+
+func align4(n int) int { return (n + 3) &^ 3 }

@@ -19,7 +19,7 @@ type pcap struct {
 	in    *input
 	order binary.ByteOrder
 	tick  time.Duration
-	link  linkType
+	link  LinkType
 }
 
 func pcapMagic(head []byte) (order binary.ByteOrder, tick time.Duration, ok bool) {
@@ -34,29 +34,32 @@ func pcapMagic(head []byte) (order binary.ByteOrder, tick time.Duration, ok bool
 	return nil, 0, false
 }
 
-func newPcap(in *input) (*pcap, error) {
+func openPcap(in *input) (File, error) {
 	h, err := in.take(pcapHeaderSize)
 	if err != nil {
 		return nil, err
 	}
 	order, tick, _ := pcapMagic(h)
 	// The word's upper half describes the frame check sequence.
-	return &pcap{in: in, order: order, tick: tick, link: linkType(order.Uint32(h[20:]))}, nil
+	return &pcap{in: in, order: order, tick: tick, link: LinkType(order.Uint32(h[20:]))}, nil
 }
 
-func (f *pcap) next() (packet, error) {
+func (f *pcap) Next() (Packet, error) {
 	if err := f.in.more(); err != nil {
-		return packet{}, err
+		return Packet{}, err
 	}
 	h, err := f.in.take(pcapRecordSize)
 	if err != nil {
-		return packet{}, err
+		return Packet{}, err
 	}
 	at := time.Unix(int64(f.order.Uint32(h)), int64(f.order.Uint32(h[4:]))*int64(f.tick))
-	length := f.order.Uint32(h[8:])
+	length, onWire := f.order.Uint32(h[8:]), f.order.Uint32(h[12:])
 	if length > maxPacket {
-		return packet{}, fmt.Errorf("the file is corrupt: a packet claims %d bytes", length)
+		return Packet{}, fmt.Errorf("the file is corrupt: a packet claims %d bytes", length)
 	}
 	data, err := f.in.take(int(length))
-	return packet{f.link, at, data}, err
+	return Packet{Link: f.link, Time: at, Data: data, Length: wireLength(onWire, data)}, err
 }
+
+// wireLength allows for writers that leave the length zero.
+func wireLength(stated uint32, data []byte) int { return max(int(stated), len(data)) }

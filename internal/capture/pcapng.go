@@ -39,23 +39,23 @@ type pcapng struct {
 }
 
 type ngInterface struct {
-	link      linkType
+	link      LinkType
 	perSecond uint64 // timestamp ticks; 0 if they are too fine to count
 	offset    int64  // seconds
 }
 
-func (f *pcapng) next() (packet, error) {
+func (f *pcapng) Next() (Packet, error) {
 	for {
 		kind, body, err := f.block()
 		if err != nil {
-			return packet{}, err
+			return Packet{}, err
 		}
 		switch kind {
 		case sectionBlock:
 			f.interfaces, f.last = f.interfaces[:0], time.Unix(0, 0)
 		case interfaceBlock:
 			if err := f.addInterface(body); err != nil {
-				return packet{}, err
+				return Packet{}, err
 			}
 		case obsoletePacketBlock, simplePacketBlock, enhancedPacketBlock:
 			return f.packet(kind, body), nil
@@ -106,7 +106,7 @@ func (f *pcapng) addInterface(body []byte) error {
 	if len(f.interfaces) == maxInterfaces {
 		return fmt.Errorf("over the limit of %d interfaces", maxInterfaces)
 	}
-	iface := ngInterface{link: linkType(f.order.Uint16(body)), perSecond: 1e6}
+	iface := ngInterface{link: LinkType(f.order.Uint16(body)), perSecond: 1e6}
 	for p := body[8:]; len(p) >= 4; {
 		code, length := f.order.Uint16(p), int(f.order.Uint16(p[2:]))
 		if p = p[4:]; length > len(p) {
@@ -135,29 +135,31 @@ func ticksPerSecond(resolution uint8) uint64 {
 	return uint64(math.Pow10(int(resolution)))
 }
 
-// packet reads a packet block. A faulty one does not cost us our place in the
-// file, so it is returned empty and counts as a packet that holds no datagram.
-func (f *pcapng) packet(kind uint32, body []byte) packet {
-	var id, length uint32
+// packet reads a packet block. A faulty one does not cost us our place in the file.
+func (f *pcapng) packet(kind uint32, body []byte) Packet {
+	var id, length, onWire uint32
 	var ticks uint64
 	switch {
 	case kind == simplePacketBlock && len(body) >= 4:
-		length, body = f.order.Uint32(body), body[4:]
+		length, onWire, body = f.order.Uint32(body), f.order.Uint32(body), body[4:]
 	case kind != simplePacketBlock && len(body) >= 20:
 		if id = f.order.Uint32(body); kind == obsoletePacketBlock {
 			id = uint32(f.order.Uint16(body))
 		}
 		ticks = uint64(f.order.Uint32(body[4:]))<<32 | uint64(f.order.Uint32(body[8:]))
-		length, body = f.order.Uint32(body[12:]), body[20:]
+		length, onWire, body = f.order.Uint32(body[12:]), f.order.Uint32(body[16:]), body[20:]
+	default:
+		return Packet{Fault: errors.New("its block is too short to hold a packet")}
 	}
 	if id >= uint32(len(f.interfaces)) {
-		return packet{link: linkRaw}
+		return Packet{Fault: fmt.Errorf("it is from interface %d, which the file does not describe", id)}
 	}
 	iface := f.interfaces[id]
 	if at, ok := iface.time(ticks); ok && kind != simplePacketBlock {
 		f.last = at
 	}
-	return packet{iface.link, f.last, body[:min(length, uint32(len(body)))]}
+	data := body[:min(length, uint32(len(body)))]
+	return Packet{Link: iface.link, Time: f.last, Data: data, Length: wireLength(onWire, data)}
 }
 
 func (i ngInterface) time(ticks uint64) (time.Time, bool) {

@@ -10,14 +10,8 @@ import (
 	"example.org/disco/core/event"
 	"example.org/disco/core/sensor"
 	"example.org/disco/core/sensor/flow/internal/intake"
-	"example.org/disco/core/sensor/flow/internal/netflow"
-	"example.org/disco/core/sensor/flow/internal/sflow"
 	"example.org/disco/internal/capture"
 )
-
-// IsCapture reports whether a FileReader can read a file that starts with head:
-// pcap or pcapng, known by 4 bytes, or plain IPFIX (RFC 5655), known by 18.
-func IsCapture(head []byte) bool { return capture.Is(head) || isIPFIXFile(head) }
 
 // Options adjust how files are read.
 type Options struct {
@@ -43,8 +37,8 @@ type FileReader struct {
 func NewFileReader(options Options, sink sensor.Sink) *FileReader {
 	f := &FileReader{sink: sink}
 	f.collector = newCollector(options.Sampling, f.emit, f.discard)
-	for _, customary := range []int{2055, 4739, 6343, 9995, 9996} {
-		f.flowPorts[customary] = true
+	for _, port := range customaryPorts {
+		f.flowPorts[port] = true
 	}
 	return f
 }
@@ -143,10 +137,10 @@ func (r *reading) readCapture(in io.Reader) {
 }
 
 func (r *reading) isExport(d *capture.Datagram) bool {
-	if netflow.Plausible(d.Payload) || sflow.Plausible(d.Payload) {
+	if plausible(d.Payload) {
 		r.flowPorts[d.To.Port()] = true
 	}
-	return r.flowPorts[d.To.Port()] || d.Missing > 0 && (netflow.HasVersion(d.Payload) || sflow.HasVersion(d.Payload))
+	return r.flowPorts[d.To.Port()] || d.Missing > 0 && hasVersion(d.Payload)
 }
 
 func (r *reading) decode(d *intake.Datagram) {

@@ -21,6 +21,9 @@ func mustRead(t *testing.T, file []byte) *results {
 	if err != nil || !IsCapture(file) {
 		t.Fatalf("error %v; is a capture: %v", err, IsCapture(file))
 	}
+	if !isIPFIXFile(file) && !HoldsExports(file) {
+		t.Error("taken for a capture of other traffic")
+	}
 	return r
 }
 
@@ -80,8 +83,8 @@ func TestFilesShareTemplates(t *testing.T) {
 }
 
 func TestFileWithNothingToReadFails(t *testing.T) {
-	radio := pcapOf(t, define(1, 4))
-	radio[20] = byte(layers.LinkTypeIEEE802_11)
+	bus := pcapOf(t, define(1, 4))
+	bus[20] = byte(layers.LinkTypeLinuxUSB)
 	for want, file := range map[string][]byte{
 		"x.pcap: not a pcap or pcapng file":       []byte("source,destination\n"),
 		"x.pcap: the file is cut short":           pcapOf(t)[:10],
@@ -89,7 +92,7 @@ func TestFileWithNothingToReadFails(t *testing.T) {
 		"x.pcap: packet 1: NetFlow v5":            pcapOfFrames(t, udpFrame(2055, []byte{0, 5})),
 		"x.pcap: packet 1: no template 256":       pcapOf(t, data(1)),
 		"x.pcap: 1 of 1 packets are not NetFlow":  pcapOfFrames(t, tcpFrame()),
-		"link type 105 is not supported":          radio,
+		"link type 220 is not supported":          bus,
 	} {
 		if _, err := readFile(t, Options{}, file); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got error %v, want %q", err, want)

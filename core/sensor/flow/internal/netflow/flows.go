@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"example.org/disco/core/sensor/flow/internal/rows"
+	"example.org/disco/internal/capture"
 )
 
 // context is what a data set's records do not say themselves.
@@ -90,10 +91,10 @@ func writeIntegers(table *rows.Table, r records) {
 func writeICMP(table *rows.Table, r records) {
 	var types, codes rows.Window
 	for i, number := range table.Opened(rows.Protocol) {
-		if number != rows.ICMP4 && number != rows.ICMP6 {
+		if number != capture.ICMP4 && number != capture.ICMP6 {
 			continue
 		}
-		typeCode, ok := r.icmp(i, number == rows.ICMP6)
+		typeCode, ok := r.icmp(i, number == capture.ICMP6)
 		if !ok {
 			continue
 		}

@@ -1,24 +1,6 @@
 package rows
 
-import (
-	"encoding/binary"
-
-	"example.org/disco/internal/capture"
-)
-
-// IP protocol numbers.
-const (
-	ICMP4 = 1
-	TCP   = 6
-	ICMP6 = 58
-
-	udp, dccp, sctp, udpLite = 17, 33, 132, 136
-)
-
-// HasPorts reports whether a protocol's header starts with two ports.
-func HasPorts(protocol uint32) bool {
-	return protocol == TCP || protocol == udp || protocol == dccp || protocol == sctp || protocol == udpLite
-}
+import "example.org/disco/internal/capture"
 
 // SetFrame takes what it can from the first bytes of a sampled packet.
 func (r *Row) SetFrame(frame capture.Frame) {
@@ -34,19 +16,15 @@ func (r *Row) SetFrame(frame capture.Frame) {
 	r.Set(Protocol, uint32(ip.Protocol))
 	r.Set(TOS, uint32(ip.TOS))
 	r.Set(TTL, uint32(ip.TTL))
-	p := ip.Payload
-	if ip.Offset != 0 || len(p) < 4 {
-		return
+	if source, destination, ok := ip.Ports(); ok {
+		r.Set(SourcePort, uint32(source))
+		r.Set(DestinationPort, uint32(destination))
 	}
-	if HasPorts(uint32(ip.Protocol)) {
-		r.Set(SourcePort, uint32(binary.BigEndian.Uint16(p)))
-		r.Set(DestinationPort, uint32(binary.BigEndian.Uint16(p[2:])))
+	if flags, ok := ip.TCPFlags(); ok {
+		r.Set(TCPFlags, uint32(flags))
 	}
-	switch {
-	case ip.Protocol == TCP && len(p) >= 14:
-		r.Set(TCPFlags, uint32(binary.BigEndian.Uint16(p[12:])&0x0fff))
-	case ip.Protocol == ICMP4 || ip.Protocol == ICMP6:
-		r.Set(ICMPType, uint32(p[0]))
-		r.Set(ICMPCode, uint32(p[1]))
+	if kind, code, ok := ip.ICMP(); ok {
+		r.Set(ICMPType, uint32(kind))
+		r.Set(ICMPCode, uint32(code))
 	}
 }

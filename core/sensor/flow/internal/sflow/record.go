@@ -87,11 +87,11 @@ func readSummary(x *xdr, addressSize uint64, row *rows.Row) {
 	row.SetAddr(rows.SourceIP, x.ip(addressSize))
 	row.SetAddr(rows.DestinationIP, x.ip(addressSize))
 	source, destination, flags := x.uint32(), x.uint32(), x.uint32()
-	if rows.HasPorts(protocol) {
+	if capture.HasPorts(protocol) {
 		row.Set(rows.SourcePort, source)
 		row.Set(rows.DestinationPort, destination)
 	}
-	if protocol == rows.TCP {
+	if protocol == capture.TCP {
 		row.Set(rows.TCPFlags, flags)
 	}
 	row.Set(rows.TOS, x.uint32())
