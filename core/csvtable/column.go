@@ -7,10 +7,11 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/vocab"
+	"example.org/disco/internal/dates"
+	"example.org/disco/internal/format/csv/cells"
 	"example.org/disco/internal/suggest"
 )
 
@@ -21,13 +22,9 @@ type column struct {
 	subtree string // of the table's type
 }
 
-// plain is a heading without what differs from one save of a file to the next.
-func plain(heading string) string { return strings.ToLower(strings.Join(strings.Fields(heading), " ")) }
-
 // nameOf returns the attribute for the heading of the i-th column, if none is given.
 func nameOf(heading string, i int) string {
-	words := strings.FieldsFunc(plain(heading), func(r rune) bool { return r < utf8.RuneSelf && r != '.' && vocab.CheckName(string(r)) != nil })
-	name := vocab.NameOf(cmp.Or(strings.Trim(strings.Join(words, "_"), "."), fmt.Sprint("column", i+1)))
+	name := vocab.NameOf(cells.Name(heading, i))
 	// In a table these mean the likes of a contract's kind, and not what they do in an event.
 	if slices.Contains([]string{event.AttrType, event.AttrCount, event.AttrOrigin, event.AttrScope}, name) {
 		return "row." + name
@@ -36,9 +33,6 @@ func nameOf(heading string, i int) string {
 }
 
 func columnsOf(headings []string, t Table) ([]column, error) {
-	for len(headings) > 0 && !notBlank(headings[len(headings)-1]) {
-		headings = headings[:len(headings)-1]
-	}
 	if len(headings) > event.MaxAttributes {
 		return nil, fmt.Errorf("over %d columns", event.MaxAttributes)
 	}
@@ -46,7 +40,7 @@ func columnsOf(headings []string, t Table) ([]column, error) {
 	for _, heading := range append(slices.Sorted(maps.Keys(t.Columns)), t.Numbers...) {
 		found := false
 		for i, h := range headings {
-			if plain(h) == plain(heading) {
+			if cells.SameHeading(h, heading) {
 				found, mapped[i], numeric[i] = true, cmp.Or(t.Columns[heading], mapped[i]), numeric[i] || slices.Contains(t.Numbers, heading)
 			}
 		}
@@ -69,9 +63,13 @@ func columnsOf(headings []string, t Table) ([]column, error) {
 	return columns, nil
 }
 
-func (c column) value(text string) (event.Value, error) {
-	if !utf8.ValidString(text) {
-		return event.Value{}, errors.New("the text is in a legacy encoding; save the file as UTF-8")
+func (c column) value(text string, times *dates.Parser) (event.Value, error) {
+	if c.Kind == event.Time {
+		nanos, err := times.Parse(text)
+		if errors.Is(err, dates.ErrOrder) || errors.Is(err, dates.ErrZone) { // whose flags a table does not have
+			err = fmt.Errorf("%.40q is ambiguous; write it like 2026-01-05T10:00:00+01:00", text)
+		}
+		return event.TimeValue(nanos), err
 	}
 	switch c.name {
 	case event.AttrType:

@@ -5,14 +5,11 @@ package csvtable
 
 import (
 	"context"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 	"time"
 
 	"example.org/disco/core/event"
@@ -117,37 +114,3 @@ func (t Table) open(use func(r *reader, changed time.Time) error) error {
 	}
 	return nil
 }
-
-// rowError is a fault that costs one row.
-type rowError struct {
-	line int
-	err  error
-}
-
-func (e *rowError) Error() string { return fmt.Sprintf("line %d: %v", e.line, e.err) }
-
-// next appends the next row's attributes.
-func (r *reader) next(fields []event.Field) ([]event.Field, error) {
-	cells, err := r.record()
-	if fault, ok := errors.AsType[*csv.ParseError](err); ok {
-		return nil, &rowError{fault.StartLine + r.skipped, fault.Err}
-	} else if err != nil {
-		return nil, err
-	}
-	line, _ := r.csv.FieldPos(0)
-	if len(cells) > len(r.columns) && slices.ContainsFunc(cells[len(r.columns):], notBlank) {
-		return nil, &rowError{line + r.skipped, fmt.Errorf("%d cells, and the header has %d", len(cells), len(r.columns))}
-	}
-	for i, c := range r.columns[:min(len(cells), len(r.columns))] {
-		if text := strings.TrimSpace(cells[i]); text != "" && c.name != Skip {
-			v, err := c.value(text)
-			if err != nil {
-				return nil, &rowError{line + r.skipped, fmt.Errorf("%s: %w", c.name, err)}
-			}
-			fields = append(fields, event.Field{Name: c.name, Value: v})
-		}
-	}
-	return fields, nil
-}
-
-func notBlank(cell string) bool { return strings.TrimSpace(cell) != "" }

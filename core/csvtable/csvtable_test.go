@@ -45,6 +45,7 @@ func TestATableReadsAlikeHoweverItWasSaved(t *testing.T) {
 		"semicolons": separated(";"), "stated": "sep=|\n" + separated("|"), "UTF-16 with tabs": utf16, "spaces": separated(", "),
 		"no last line end": strings.TrimSpace(plain), "blank lines and a comment": "# assets, by rack\n\n" + plain + ",,,,\n\n",
 		"a column twice":      strings.NewReplacer("Phone", "Phone,Phone", "007,1", "007,1,3").Replace(plain),
+		"Windows-1252":        strings.Replace(plain, "öß", "\xf6\xdf", 1),
 		"trailing separators": strings.ReplaceAll(plain, "\n", ",\n"),
 	} {
 		got, err := read(t, text, map[string]string{"NET": "destination.ip", "phone": csvtable.Skip})
@@ -61,8 +62,8 @@ func TestFaultsNameTheirLineAndCostOnlyTheirRow(t *testing.T) {
 		fault string
 	}{
 		header + "192.0.2.256,b\n192.0.2.3,c\n":                {2, "assets.csv: line 4: source.ip"},
-		header + "192.0.2.2,b,extra\n192.0.2.3,\xe9\n":         {1, "line 4: 3 cells, and the header has 2; 2 rows were skipped"},
-		header + "192.0.2.2,b\"b\n192.0.2.3,c\n":               {2, "line 4: bare \""},
+		header + "192.0.2.2,b,extra\n192.0.2.300,c\n":          {1, "line 4: 3 cells, and the header has 2; 2 rows were skipped"},
+		header + "192.0.2.2,\"b\"b\n192.0.2.3,c\n":             {2, "line 4: text follows a closing quote"},
 		header + "192.0.2.2,\"" + strings.Repeat("x\n", 1<<19): {1, "never closed"},
 		"":             {0, "empty"},
 		"a,b,A\n1,2,3": {0, "both a"},
@@ -82,6 +83,17 @@ func TestOnlyColumnsOfNumbersLoseTheirSpelling(t *testing.T) {
 	diff := eventtest.Diff(eventtest.Events(got...), []eventtest.Event{{"type": asset, "price": 19.5, "version": "1.10"}})
 	if diff != "" || err == nil || !strings.Contains(err.Error(), `line 3: price: "19,5" is not a number`) {
 		t.Errorf("%v %s", err, diff)
+	}
+}
+
+func TestDatesMayBeSpeltAsSpreadsheetsDo(t *testing.T) {
+	got, err := read(t, "expires\n05/01/2026 10:00\n13/01/2026 10:00\n", nil)
+	want := []eventtest.Event{{"type": asset, "expires": eventtest.Start}, {"type": asset, "expires": eventtest.Start.AddDate(0, 0, 8)}}
+	if diff := eventtest.Diff(eventtest.Events(got...), want); diff != "" || err != nil {
+		t.Errorf("%v %s", err, diff)
+	}
+	if _, err := read(t, "expires\n05/01/2026\n", nil); err == nil || !strings.Contains(err.Error(), "is ambiguous; write it like") {
+		t.Errorf("a day that could be the month: %v", err)
 	}
 }
 

@@ -2,115 +2,115 @@ package csvtable
 
 import (
 	"bufio"
-	"bytes"
-	"encoding/csv"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"example.org/disco/core/event"
+	"example.org/disco/internal/dates"
+	"example.org/disco/internal/format/csv/cells"
+	"example.org/disco/internal/records"
 	"example.org/disco/internal/textfile"
 )
 
-// maxRecord bounds a row, so that a quote which is never closed cannot take all memory.
-const maxRecord = event.MaxEventBytes
-
-// separators are those that spreadsheets and databases write, the likeliest first.
-const separators = ",;\t|"
+// headBytes is how much of a file is searched for the kind of its line ends and the order of its dates.
+const headBytes = 64 << 10
 
 type reader struct {
-	csv     *csv.Reader
-	source  *lines
-	skipped int // lines before those that csv counts
-	columns []column
+	rows      *records.Splitter
+	separator byte
+	columns   []column
+	dates     dates.Parser
+	cells     []string
 }
 
 func newReader(f io.Reader, t Table) (*reader, error) {
-	r := &reader{source: &lines{from: bufio.NewReader(textfile.Decode(f))}}
-	text := bufio.NewReaderSize(r.source, 64<<10)
-	separator := r.preamble(text)
-	r.csv = csv.NewReader(text)
-	r.csv.Comma, r.csv.FieldsPerRecord, r.csv.ReuseRecord, r.csv.TrimLeadingSpace = separator, -1, true, separator != '\t'
-	headings, err := r.record()
-	if errors.Is(err, io.EOF) {
-		return nil, errors.New("the file is empty; its first line must name the columns")
-	} else if err != nil {
+	text := bufio.NewReaderSize(textfile.Decode(f), headBytes)
+	head, err := text.Peek(headBytes)
+	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	r.columns, err = columnsOf(headings, t)
-	return r, err
-}
-
-// preamble reads past what may stand before the header, and returns the separator.
-func (r *reader) preamble(text *bufio.Reader) rune {
-	var stated rune
-	for ; ; r.skipped++ {
-		head, _ := text.Peek(text.Size()) // a fault shows again on the next read
-		line, _, whole := bytes.Cut(head, []byte("\n"))
-		separator, count := likeliest(string(line))
-		switch rest, states := strings.CutPrefix(strings.Trim(string(line), `"`), "sep="); {
-		case states && len(rest) > 0 && strings.Contains(separators, rest[:1]):
-			stated = rune(rest[0])
-		case whole && (!notBlank(string(line)) || line[0] == '#' && (count == 0 || bytes.HasPrefix(line, []byte("# ")))):
+	r := &reader{rows: records.New(text, records.Rows, head), dates: dates.Parser{Order: dates.OrderIn(head)}}
+	for r.rows.Next() {
+		row := r.text()
+		likeliest, width := cells.Likeliest(row)
+		switch stated := cells.Stated(row); {
 		case stated != 0:
-			return stated
+			r.separator = stated
+		case row[0] == '#' && (width == 1 || strings.HasPrefix(row, "# ")), cells.Empty(row):
 		default:
-			return separator
-		}
-		_, _ = text.Discard(len(line) + 1)
-	}
-}
-
-// likeliest returns the separator that a header has most of, outside quotes.
-func likeliest(header string) (best rune, most int) {
-	best = rune(separators[0])
-	for _, separator := range separators {
-		count := 0
-		for i, part := range strings.Split(header, `"`) {
-			if i%2 == 0 {
-				count += strings.Count(part, string(separator))
+			r.separator = cmp.Or(r.separator, likeliest)
+			if err := r.split(); err != nil {
+				return nil, &rowError{r.rows.Line(), err}
 			}
-		}
-		if count > most {
-			best, most = separator, count
-		}
-	}
-	return best, most
-}
-
-// record returns the next one that is not blank.
-func (r *reader) record() ([]string, error) {
-	for {
-		r.source.read = 0
-		if cells, err := r.csv.Read(); err != nil || slices.ContainsFunc(cells, notBlank) {
-			return cells, err
+			r.columns, err = columnsOf(r.cells, t)
+			return r, err
 		}
 	}
-}
-
-// lines makes every line end an LF, and fails once too much is read for one record.
-type lines struct {
-	from *bufio.Reader
-	read int
-}
-
-func (l *lines) Read(p []byte) (n int, err error) {
-	if l.read > 2*maxRecord { // a buffer's worth may belong to later records
-		return 0, fmt.Errorf("a row is over %d KiB; is a quote never closed?", maxRecord>>10)
+	if !errors.Is(r.rows.Err(), io.EOF) {
+		return nil, r.rows.Err()
 	}
-	for ; n < len(p); n++ {
-		if p[n], err = l.from.ReadByte(); err != nil {
-			break
+	return nil, errors.New("the file is empty; its first line must name the columns")
+}
+
+// rowError is a fault that costs one row.
+type rowError struct {
+	line int
+	err  error
+}
+
+func (e *rowError) Error() string { return fmt.Sprintf("line %d: %v", e.line, e.err) }
+
+// next appends the attributes of the next row that is not blank.
+func (r *reader) next(fields []event.Field) ([]event.Field, error) {
+	for r.rows.Next() {
+		err := r.split()
+		if err == nil && r.cells == nil {
+			continue
 		}
-		if p[n] == '\r' {
-			if next, _ := l.from.Peek(1); string(next) == "\n" {
-				_, _ = l.from.Discard(1)
+		if err == nil {
+			fields, err = r.convert(fields)
+		}
+		if err != nil {
+			return nil, &rowError{r.rows.Line(), err}
+		}
+		return fields, nil
+	}
+	return nil, r.rows.Err()
+}
+
+// split leaves out the blank cells at the row's end.
+func (r *reader) split() error {
+	if len(r.rows.Record()) > records.MaxBytes {
+		return fmt.Errorf("the row is over the limit of %d KiB", records.MaxBytes>>10)
+	}
+	all, err := cells.Split(r.cells[:0], r.text(), r.separator)
+	r.cells = cells.Filled(all)
+	return err
+}
+
+func (r *reader) text() string {
+	if row := r.rows.Record(); !utf8.Valid(row) {
+		return string(textfile.FromLegacy(row))
+	}
+	return string(r.rows.Record())
+}
+
+func (r *reader) convert(fields []event.Field) ([]event.Field, error) {
+	if len(r.cells) > len(r.columns) {
+		return nil, fmt.Errorf("%d cells, and the header has %d", len(r.cells), len(r.columns))
+	}
+	for i, cell := range r.cells {
+		if c, text := r.columns[i], strings.TrimSpace(cell); text != "" && c.name != Skip {
+			v, err := c.value(text, &r.dates)
+			if err != nil {
+				return nil, fmt.Errorf("%s: %w", c.name, err)
 			}
-			p[n] = '\n'
+			fields = append(fields, event.Field{Name: c.name, Value: v})
 		}
 	}
-	l.read += n
-	return n, err
+	return fields, nil
 }
