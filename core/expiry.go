@@ -27,6 +27,9 @@ const (
 // It is called inside updates, so it must not wait for one.
 func (n *Node) Hold(position func() uint64) { n.hold.Store(&position) }
 
+// HoldAll is Hold for followers that take imported blocks too. Both apply.
+func (n *Node) HoldAll(position func() uint64) { n.holdAll.Store(&position) }
+
 func (n *Node) runExpiry(ctx context.Context) {
 	var (
 		failing bool
@@ -90,8 +93,9 @@ type sweep struct {
 	now       time.Time
 	retention *Retention
 	head      uint64 // later blocks of the log are the update's own
-	held      uint64
-	urgent    bool // a write waits for the room
+	held      uint64 // see Hold
+	heldAll   uint64 // see HoldAll
+	urgent    bool   // a write waits for the room
 
 	rolling rolling
 	work    int
@@ -99,11 +103,17 @@ type sweep struct {
 }
 
 func (n *Node) newSweep(tx *store.Tx, head uint64) *sweep {
-	s := &sweep{node: n, tx: tx, now: n.now(), retention: n.retention.Load(), head: head, held: math.MaxUint64, rolling: rolling{}}
-	if hold := n.hold.Load(); hold != nil {
-		s.held = (*hold)()
+	return &sweep{
+		node: n, tx: tx, now: n.now(), retention: n.retention.Load(), rolling: rolling{},
+		head: head, held: heldAfter(n.hold.Load()), heldAll: heldAfter(n.holdAll.Load()),
 	}
-	return s
+}
+
+func heldAfter(position *func() uint64) uint64 {
+	if position == nil {
+		return math.MaxUint64
+	}
+	return (*position)()
 }
 
 func (s *sweep) walk(agenda store.Agenda, more func(due time.Time) bool) {
@@ -113,7 +123,7 @@ func (s *sweep) walk(agenda store.Agenda, more func(due time.Time) bool) {
 		}
 		// Damage in one block must not keep the others from making room.
 		e, found, _ := s.tx.Entry(seq)
-		pinned := store.LaneOf(seq) == store.Log && (seq > s.head || seq > s.held && e.From == "")
+		pinned := store.LaneOf(seq) == store.Log && (seq > min(s.head, s.heldAll) || seq > s.held && e.From == "")
 		if found && !pinned {
 			s.retire(e, due)
 		}

@@ -59,6 +59,7 @@ type Node struct {
 
 	retention  atomic.Pointer[Retention]
 	hold       atomic.Pointer[func() uint64]
+	holdAll    atomic.Pointer[func() uint64]
 	promotions chan promotion
 	hints      hintQueue
 	liveTypes  liveTypes
@@ -126,6 +127,9 @@ func (n *Node) Run(ctx context.Context) {
 
 // Close closes the working store. Run must have returned.
 func (n *Node) Close() error { return n.working.Close() }
+
+// Domain returns the origin of what is published here.
+func (n *Node) Domain() string { return n.domain }
 
 // Vocabulary returns the node's names.
 func (n *Node) Vocabulary() *vocab.Vocabulary { return n.vocab }

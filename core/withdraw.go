@@ -48,6 +48,7 @@ func Withdraw(tx *store.Tx, from string, match func(*event.Batch) []bool) (w Wit
 		if len(w.IDs) > before {
 			w.Evidence += int(roaring.AndNot(e.Evidence(), stay).GetCardinality())
 			tx.Shrink(e, b, stay)
+			tx.Withdrew(e.Seq, w.IDs[before:])
 		}
 	}
 	return w, nil

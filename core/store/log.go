@@ -54,6 +54,13 @@ func (tx *Tx) Shrink(e Entry, b *event.Batch, stay *roaring.Bitmap) {
 	tx.Put(Item{e, block.Compress(b)})
 }
 
+// Withdrew makes known that the reports with these ids have been withdrawn from a block: see OnWithdraw.
+func (tx *Tx) Withdrew(seq uint64, ids []string) {
+	if hear := tx.store.withdrawn.Load(); hear != nil {
+		(*hear)(tx, seq, ids)
+	}
+}
+
 // Remove deletes a block.
 func (tx *Tx) Remove(seq uint64) {
 	tx.unlist(seq)

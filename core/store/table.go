@@ -14,6 +14,7 @@ import (
 // Tx is a transaction. It remembers its first fault and then rolls back, so
 // reads and writes need no checks of their own.
 type Tx struct {
+	store    *Working
 	bolt     *bolt.Tx
 	meta     meta
 	err      error
@@ -64,6 +65,13 @@ func (b bucket) put(key, value []byte) {
 func (b bucket) Delete(key []byte) {
 	if found := b.tx.bolt.Bucket([]byte(b.name)); found != nil {
 		b.tx.fail(found.Delete(key))
+	}
+}
+
+// Drop removes the table with all its records.
+func (b bucket) Drop() {
+	if b.tx.bolt.Bucket([]byte(b.name)) != nil {
+		b.tx.fail(b.tx.bolt.DeleteBucket([]byte(b.name)))
 	}
 }
 

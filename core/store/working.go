@@ -50,6 +50,8 @@ type Working struct {
 	db      *bolt.DB
 	budget  atomic.Int64
 	changed wake.Broadcast
+	// withdrawn is nil while nobody keeps copies of the log's reports.
+	withdrawn atomic.Pointer[func(tx *Tx, seq uint64, ids []string)]
 
 	writeMu  sync.Mutex // unlike bbolt's own lock, it is held while OnCommit's functions run
 	makeRoom func(tx *Tx, bytes int64, head uint64)
@@ -118,6 +120,9 @@ func (w *Working) checkFormat(dir string) error {
 // Close waits for open transactions and closes the file.
 func (w *Working) Close() error { return w.db.Close() }
 
+// Path returns where the store's file is.
+func (w *Working) Path() string { return w.db.Path() }
+
 // SetBudget bounds the bytes that blocks may take. An update that would grow past
 // it fails with ErrFull, unless room can be made.
 func (w *Working) SetBudget(bytes int64) { w.budget.Store(bytes) }
@@ -126,6 +131,11 @@ func (w *Working) SetBudget(bytes int64) { w.budget.Store(bytes) }
 // bytes. It is told where the log ended before. If it fails, what it removed
 // comes back. Call OnFull before the store is shared.
 func (w *Working) OnFull(makeRoom func(tx *Tx, bytes int64, head uint64)) { w.makeRoom = makeRoom }
+
+// OnWithdraw names a function that hears of the reports withdrawn from a block of
+// the log, within the update that does it. A copy of them cannot otherwise tell
+// that from expiry.
+func (w *Working) OnWithdraw(hear func(tx *Tx, seq uint64, ids []string)) { w.withdrawn.Store(&hear) }
 
 // Changed returns a channel that is closed when the log next grows. Get
 // it before reading, so that nothing falls between the two.
@@ -171,6 +181,7 @@ func (w *Working) UpdateWhenRoom(ctx context.Context, fn func(*Tx) error, tried 
 }
 
 func (w *Working) run(tx *Tx, fn func(*Tx) error) error {
+	tx.store = w
 	table := TableOf[meta](tx, metaTable)
 	tx.meta, _ = table.Get(metaKey)
 	before := tx.meta
