@@ -42,7 +42,7 @@ func parseHeader(p []byte, typeAt, size int) (f Frame) {
 	case etherMPLS, etherMPLSMulticast:
 		f.IP = SkipMPLS(p)
 	case etherPPPoE:
-		f = parsePPP(skip(p, pppoeSize))
+		f.IP = parsePPP(skip(p, pppoeSize)).IP
 	}
 	return f
 }

@@ -115,7 +115,7 @@ func isGrid(head format.Head) bool {
 	var separator byte
 	seen := 0
 	for row := range rowsIn(head) {
-		if isComment(row) || cells.Stated(row) != 0 {
+		if isComment(row) || cells.Stated(row) != 0 || row[0] == ';' && first == nil { // a list's comment
 			continue
 		}
 		if len(cells.Filled(first)) < 2 { // that was a title

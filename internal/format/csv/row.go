@@ -46,7 +46,8 @@ func (d *Decoder) fill(e *format.Event) error {
 		}
 	}
 	if end := e.Get(event.AttrTimeEnd); end.Defined() && !e.Move(event.AttrTimeEnd, event.AttrTime) && end.Int() < e.Get(event.AttrTime).Int() {
-		e.Extra(event.AttrTimeEnd, e.Take(event.AttrTimeEnd)) // such as the same day, without a clock
+		e.Take(event.AttrTimeEnd) // such as the same day, without a clock
+		e.Extra(event.AttrTimeEnd, end)
 	}
 	return cmp.Or(d.setParty(e, t.source, "source"), d.setParty(e, t.destination, "destination"))
 }

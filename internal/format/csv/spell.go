@@ -35,7 +35,7 @@ func spell(v event.Value, kind event.Kind) string {
 }
 
 func isPlain(text string) bool {
-	first, _ := utf8.DecodeRuneInString(text)
+	first, _ := utf8.DecodeRuneInString(strings.TrimLeft(text, `" `))
 	return text != "" && !strings.ContainsRune(textMark+formulaStarts, first) &&
 		strings.TrimSpace(text) == text && table.Safe(text) == text && defuse(text) == text
 }

@@ -60,7 +60,7 @@ func unquote(text string) (cell, rest string, closed bool) {
 // Stated returns the separator that a line such as sep=; states, or 0.
 func Stated(row string) byte {
 	row = strings.TrimLeft(row, `"`)
-	if len(row) > 4 && strings.EqualFold(row[:4], "sep=") && strings.Trim(row[4:], records.Separators+`" `) == "" && strings.Contains(records.Separators, row[4:5]) {
+	if len(row) > 4 && strings.EqualFold(row[:4], "sep=") && Empty(row[4:]) && strings.IndexByte(records.Separators, row[4]) >= 0 {
 		return row[4]
 	}
 	return 0

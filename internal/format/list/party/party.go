@@ -53,12 +53,13 @@ func Parse(text string) (p Party, rest string, err error) {
 		switch err := p.add(word); {
 		case len(p.Addresses) > maxAddresses:
 			return p, rest, fmt.Errorf("over the limit of %d addresses in one place; give each a line of its own", maxAddresses)
-		case err != nil && address.MatchString(word):
+		case err == nil:
+			text = rest[len(word):]
+		case address.MatchString(word):
 			return p, rest, err
-		case err != nil:
+		default:
 			return p, rest, nil
 		}
-		text = rest[len(word):]
 	}
 }
 
