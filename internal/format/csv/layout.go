@@ -25,7 +25,7 @@ const mappedRank = -1
 type column struct {
 	meaning // with no attribute, it goes under extra
 	heading string
-	kind    event.Kind
+	takes   vocab.Attribute
 	key     *format.Key
 }
 
@@ -162,8 +162,8 @@ func (l *layout) makeKeys() {
 		if _, taken := attributes[paths[i]]; taken {
 			paths[i] = fmt.Sprintf("%s_%d", paths[i], i+1)
 		}
-		a, _ := vocab.Lookup(c.attribute)
-		c.kind, attributes[paths[i]] = a.Kind, c.attribute
+		c.takes, _ = vocab.Lookup(c.attribute)
+		attributes[paths[i]] = c.attribute
 		if i == l.source || i == l.destination || i == l.rangeEnd || i == l.date || c.attribute == event.AttrType {
 			attributes[paths[i]] = ""
 		}

@@ -2,12 +2,14 @@ package csv
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 
 	"example.org/disco/core/event"
+	"example.org/disco/core/vocab"
 	"example.org/disco/internal/format"
 	"example.org/disco/internal/format/list/party"
 )
@@ -18,6 +20,7 @@ var (
 
 	clock        = regexp.MustCompile(`^\d\d?:\d\d`)
 	decimalComma = regexp.MustCompile(`^-?\d+,\d+$`)
+	thousands    = regexp.MustCompile(`^[1-9]\d{0,2}([,.'\pZ]\d{3})+$`)
 	hostName     = regexp.MustCompile(`(?i)^([a-z0-9_-]+\.)+[a-z][a-z0-9-]+\.?$`)
 	defangedURL  = regexp.MustCompile(`(?i)^h(xx|\*\*)p`)
 )
@@ -49,7 +52,13 @@ func (d *Decoder) fill(e *format.Event) error {
 		e.Take(event.AttrTimeEnd) // such as the same day, without a clock
 		e.Extra(event.AttrTimeEnd, end)
 	}
-	return cmp.Or(d.setParty(e, t.source, "source"), d.setParty(e, t.destination, "destination"))
+	if err := cmp.Or(d.setParty(e, t.source, "source"), d.setParty(e, t.destination, "destination")); err != nil {
+		return err
+	}
+	if len(d.labels) == 0 && !slices.ContainsFunc(e.Row, func(f event.Field) bool { return !vocab.Within(f.Name, vocab.Extra) }) {
+		return errors.New("the row has no value in any column that is recognised or mapped")
+	}
+	return nil
 }
 
 // join puts the text of two cells into the first.
@@ -62,11 +71,15 @@ func (c *column) tidy(text string, separator byte) string {
 	case text == "":
 	case c.attribute == "source.url" || c.attribute == "source.fqdn":
 		return refang(text)
-	case c.kind != event.Undefined && c.kind != event.Text, c.attribute == attrDate:
+	case c.takes.Kind != event.Undefined && c.takes.Kind != event.Text, c.attribute == attrDate:
 		if slices.ContainsFunc(placeholders, func(p string) bool { return strings.EqualFold(p, text) }) {
 			return ""
 		}
-	case c.kind == event.Undefined && separator != ',' && decimalComma.MatchString(text):
+		// Only a file with semicolons is sure not to mean 12 by 12.000.
+		if c.takes.Counter && thousands.MatchString(text) && (separator == ';' || !strings.Contains(text, ".")) {
+			return strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r < '0' || r > '9' }), "")
+		}
+	case c.takes.Kind == event.Undefined && separator != ',' && decimalComma.MatchString(text):
 		// 1,200 may be over a thousand, and 22,80 two ports.
 		if whole, fraction, _ := strings.Cut(text, ","); c.attribute == "confidence" || strings.TrimPrefix(whole, "-") == "0" || len(fraction) == 1 {
 			return whole + "." + fraction
