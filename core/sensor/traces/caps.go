@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"example.org/disco/internal/port"
 )
 
 // Caps bound what live senders can have stored, since anyone can copy a task's id.
@@ -61,7 +63,7 @@ func (c *capper) admit(from netip.Addr, r *report, now time.Time) (reason string
 }
 
 func (c *capper) allowance(from netip.Addr, now time.Time) *rate.Limiter {
-	source := sourceOf(from)
+	source := port.Source(from)
 	if c.sources[source] == nil && len(c.sources) >= maxSources && now.Sub(c.tidied) > time.Second {
 		maps.DeleteFunc(c.sources, func(_ netip.Prefix, l *rate.Limiter) bool { return l.TokensAt(now) >= float64(l.Burst()) })
 		c.tidied = now
@@ -73,10 +75,4 @@ func (c *capper) allowance(from netip.Addr, now time.Time) *rate.Limiter {
 		c.sources[source] = rate.NewLimiter(rate.Limit(c.Source), max(60*c.Source, minBurst))
 	}
 	return c.sources[source]
-}
-
-// sourceOf counts an IPv6 /64 as one sender, since a host can use all of it.
-func sourceOf(a netip.Addr) netip.Prefix {
-	source, _ := a.Prefix(min(a.BitLen(), 64)) // the length fits the address
-	return source
 }

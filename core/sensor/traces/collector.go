@@ -2,10 +2,7 @@ package traces
 
 import (
 	"errors"
-	"fmt"
-	"maps"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -13,32 +10,33 @@ import (
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/vocab"
+	"example.org/disco/internal/port"
 )
 
-// Why something is dropped.
+// Why a report is dropped, beside the reasons of any port.
 const (
-	dropNotAllowed  = "not-allowed"
-	dropConnections = "connections"
-	dropKernel      = "kernel"
-	dropMalformed   = "malformed"
-	dropTooLarge    = "too-large"
-	dropTaskCap     = "task-cap"
-	dropSourceCap   = "source-cap"
+	dropMalformed = "malformed"
+	dropTooLarge  = "too-large"
+	dropTaskCap   = "task-cap"
+	dropSourceCap = "source-cap"
 )
 
 // maxHold is how long a batch waits to fill.
 const maxHold = 100 * time.Millisecond
 
+// Port is an address on which a collector listens.
+type Port = port.Port
+
 // Collector takes live reports from its ports. It is safe for concurrent use.
 type Collector struct {
+	gate  port.Gate
 	hurry *rate.Limiter // for batches that do not wait, which take far more memory a report
 
 	mu      sync.Mutex
-	allow   []netip.Prefix
 	capper  capper
 	batcher batcher
 	timer   *time.Timer // nil while the batch is empty
-	status  Status
+	reports int64
 }
 
 // Status counts what has come since the start.
@@ -60,14 +58,14 @@ func NewCollector(attributes *vocab.Tree, emit func(*event.Batch)) *Collector {
 		_, err := attributes.Learn(name)
 		return err == nil
 	}
-	return &Collector{hurry: rate.NewLimiter(5, 50), batcher: batcher{emit: emit, learn: learn}, status: Status{Dropped: map[string]int64{}}}
+	return &Collector{hurry: rate.NewLimiter(5, 50), batcher: batcher{emit: emit, learn: learn}}
 }
 
 // Configure sets the senders that are heard, and their caps.
 func (c *Collector) Configure(allow []netip.Prefix, caps Caps) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.allow = allow; caps != c.capper.Caps {
+	if c.gate.Allow(allow); caps != c.capper.Caps {
 		c.capper.Caps, c.capper.sources = caps, map[netip.Prefix]*rate.Limiter{}
 	}
 }
@@ -76,8 +74,8 @@ func (c *Collector) Configure(allow []netip.Prefix, caps Caps) {
 func (c *Collector) Status() Status {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	s := c.status
-	s.Dropped = maps.Clone(s.Dropped)
+	s := Status{Reports: c.reports}
+	s.Dropped, s.LastError = c.gate.Drops()
 	return s
 }
 
@@ -92,19 +90,6 @@ func (c *Collector) Flush() {
 	c.batcher.flush()
 }
 
-var errNotAllowed = errors.New("the sender is not in sensors.allow")
-
-// hears counts a drop if it is false.
-func (c *Collector) hears(from netip.Addr) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	allowed := slices.ContainsFunc(c.allow, func(p netip.Prefix) bool { return p.Contains(from) })
-	if !allowed {
-		c.count(from, dropNotAllowed, errNotAllowed)
-	}
-	return allowed
-}
-
 // take stores a report, or counts its fault or what else keeps it out, which it returns.
 func (c *Collector) take(from netip.Addr, r *report, fault error) error {
 	c.mu.Lock()
@@ -114,12 +99,12 @@ func (c *Collector) take(from netip.Addr, r *report, fault error) error {
 		reason, fault = c.capper.admit(from, r, now)
 	}
 	if fault != nil {
-		c.count(from, reason, fault)
+		c.gate.Drop(from, reason, fault)
 		return fault
 	}
 	r.set(event.AttrTime, event.TimeValue(now.UnixNano()))
 	c.batcher.add(r)
-	if c.status.Reports++; c.timer == nil {
+	if c.reports++; c.timer == nil {
 		c.timer = time.AfterFunc(maxHold, c.Flush)
 	}
 	return nil
@@ -130,24 +115,7 @@ func reasonOf(fault error) string {
 		return dropTooLarge
 	}
 	if errors.Is(fault, errBusy) {
-		return dropConnections
+		return port.DropConnections
 	}
 	return dropMalformed
-}
-
-func (c *Collector) drop(from netip.Addr, reason string, cause error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.count(from, reason, cause)
-}
-
-func (c *Collector) count(from netip.Addr, reason string, cause error) {
-	c.status.Dropped[reason]++
-	c.status.LastError = fmt.Sprintf("%s: %.200s", from, cause)
-}
-
-func (c *Collector) lostInKernel(datagrams int64) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.status.Dropped[dropKernel] += datagrams
 }

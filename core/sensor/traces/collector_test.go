@@ -27,6 +27,7 @@ import (
 	"example.org/disco/core/event"
 	"example.org/disco/core/vocab"
 	"example.org/disco/internal/eventtest"
+	"example.org/disco/internal/port"
 	"example.org/disco/internal/wake"
 )
 
@@ -154,19 +155,19 @@ func TestOnlyAllowedSendersAreHeard(t *testing.T) {
 	if conn, err := net.Dial("tcp", r.otlp); err == nil {
 		defer conn.Close()
 	}
-	r.await(0, map[string]int64{dropNotAllowed: 3})
+	r.await(0, map[string]int64{port.DropNotAllowed: 3})
 }
 
 func TestOneSenderCannotTakeAllConnections(t *testing.T) {
 	r := run(t, loopback, roomy)
-	for range maxSourceConnections + 2 {
+	for range port.MaxSourceConnections + 2 {
 		r.send("tcp")
 	}
 	other, err := (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 2)}}).Dial("tcp", r.xtrace)
 	r.ok(err)
 	defer other.Close()
 	fmt.Fprint(other, framed(textOfReport(1)))
-	r.await(1, map[string]int64{dropConnections: 2})
+	r.await(1, map[string]int64{port.DropConnections: 2})
 }
 
 func TestTheOpenTelemetrySDKDeliversSpans(t *testing.T) {

@@ -17,6 +17,8 @@ import (
 
 	"golang.org/x/sync/semaphore"
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"example.org/disco/internal/port"
 )
 
 const otlpPath = "/v1/traces"
@@ -36,7 +38,7 @@ var (
 
 // ListenOTLP binds a host and port for OTLP over HTTP.
 func (c *Collector) ListenOTLP(address string) (*Port, error) {
-	l, err := c.listen(address)
+	l, err := c.gate.Listen(address)
 	if err != nil {
 		return nil, fmt.Errorf("OTLP collector: %w", err)
 	}
@@ -61,7 +63,7 @@ func (c *Collector) ListenOTLP(address string) (*Port, error) {
 		}
 		return nil
 	}
-	return &Port{l.Addr(), run, l.Close}, nil
+	return port.New(l.Addr(), run, l.Close), nil
 }
 
 type otlpHandler struct {
@@ -85,15 +87,15 @@ func (b *heldBody) Write(p []byte) (int, error) {
 }
 
 func (h otlpHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	from, e := senderOf(r.RemoteAddr), jsonEncoding
+	from, e := port.Sender(r.RemoteAddr), jsonEncoding
 	contentType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")) // one that cannot be read is refused below
 	if contentType == protobufEncoding.contentType {
 		e = protobufEncoding
 	}
 	w.Header().Set("Content-Type", e.contentType)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	if !h.hears(from) { // the connection may be older than a reload
-		e.refuse(w, http.StatusForbidden, errNotAllowed)
+	if !h.gate.Hears(from) { // the connection may be older than a reload
+		e.refuse(w, http.StatusForbidden, port.ErrNotAllowed)
 		return
 	}
 	body := &heldBody{room: h.room}
@@ -106,7 +108,7 @@ func (h otlpHandler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		resources, status, err = unpack(body.data, isGzip(r), e)
 	}
 	if err != nil {
-		h.drop(from, reasonOf(err), err)
+		h.gate.Drop(from, reasonOf(err), err)
 		e.refuse(w, status, err)
 		return
 	}

@@ -6,14 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"strings"
-	"sync"
+	"net/netip"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"example.org/disco/core/sensor/internal/udp"
-	"example.org/disco/internal/wake"
+	"example.org/disco/internal/port"
 )
 
 // readPatience is how long a report or a request that has begun may take.
@@ -21,35 +20,27 @@ const readPatience = 30 * time.Second
 
 // ListenXTrace binds a host and port for both UDP and TCP.
 func (c *Collector) ListenXTrace(address string) (*Port, error) {
-	for tries := 1; ; tries++ {
-		streams, err := c.listen(address)
-		if err != nil {
-			return nil, fmt.Errorf("X-Trace collector: %w", err)
-		}
-		datagrams, err := udp.Listen(streams.Addr().String())
-		if err == nil {
-			return c.xtracePort(streams, datagrams), nil
-		}
-		// A port that the kernel chose for TCP may be taken for UDP.
-		if streams.Close(); !strings.HasSuffix(address, ":0") || tries == 8 {
-			return nil, fmt.Errorf("X-Trace collector: %w", err)
-		}
+	streams := func(address string) (*Port, error) { return c.gate.TCP(address, c.serveStream) }
+	p, err := port.Both(address, streams, c.listenDatagrams)
+	if err != nil {
+		return nil, fmt.Errorf("X-Trace collector: %w", err)
 	}
+	return p, nil
 }
 
-func (c *Collector) xtracePort(streams *doorman, datagrams *udp.Socket) *Port {
+func (c *Collector) listenDatagrams(address string) (*Port, error) {
+	socket, err := udp.Listen(address)
+	if err != nil {
+		return nil, err
+	}
 	run := func(ctx context.Context) error {
 		group, ctx := errgroup.WithContext(ctx)
-		group.Go(func() error { return c.serveStreams(ctx, streams) })
-		group.Go(func() error { return c.serveDatagrams(ctx, datagrams) })
-		group.Go(func() error {
-			<-ctx.Done()
-			datagrams.Interrupt()
-			return streams.Close()
-		})
-		return errors.Join(group.Wait(), datagrams.Close())
+		group.Go(func() error { return c.serveDatagrams(ctx, socket) })
+		<-ctx.Done()
+		socket.Interrupt()
+		return errors.Join(group.Wait(), socket.Close())
 	}
-	return &Port{streams.Addr(), run, func() error { return errors.Join(streams.Close(), datagrams.Close()) }}
+	return port.New(socket.Addr(), run, socket.Close), nil
 }
 
 func (c *Collector) serveDatagrams(ctx context.Context, socket *udp.Socket) error {
@@ -57,11 +48,11 @@ func (c *Collector) serveDatagrams(ctx context.Context, socket *udp.Socket) erro
 	receive := func(timeout time.Duration) (int, error) {
 		datagrams, err := socket.Receive(timeout)
 		if drops := socket.Drops(); drops > lost {
-			c.lostInKernel(drops - lost)
+			c.gate.LostInKernel(drops - lost)
 			lost = drops
 		}
 		for _, d := range datagrams {
-			if from := d.From.Addr(); c.hears(from) {
+			if from := d.From.Addr(); c.gate.Hears(from) {
 				r, fault := parseXTrace(d.Payload)
 				_ = c.take(from, r, fault) // it is counted, and there is nobody to tell
 			}
@@ -79,33 +70,18 @@ func (c *Collector) serveDatagrams(ctx context.Context, socket *udp.Socket) erro
 	return err
 }
 
-func (c *Collector) serveStreams(ctx context.Context, l net.Listener) error {
-	var streams sync.WaitGroup
-	defer streams.Wait()
-	for {
-		conn, err := l.Accept()
-		if err == nil {
-			streams.Go(func() { c.serveStream(ctx, conn) })
-		} else if wake.After(ctx, 100*time.Millisecond) != nil { // as when descriptors run out
-			return net.ErrClosed
-		}
-	}
-}
-
-func (c *Collector) serveStream(ctx context.Context, conn net.Conn) {
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	from, in := senderOf(conn.RemoteAddr().String()), bufio.NewReader(conn)
+func (c *Collector) serveStream(from netip.Addr, conn net.Conn) {
+	in := bufio.NewReader(conn)
 	// Deadlines fail only once the connection is closed, and then so does reading.
 	for {
 		_ = conn.SetReadDeadline(time.Time{})
-		if _, err := in.Peek(1); err != nil || !c.hears(from) {
+		if _, err := in.Peek(1); err != nil || !c.gate.Hears(from) {
 			return
 		}
 		_ = conn.SetReadDeadline(time.Now().Add(readPatience))
 		data, err := readFramed(in, maxReport)
 		if err != nil { // where the next report starts is not known
-			c.drop(from, reasonOf(err), fmt.Errorf("reading a report: %w", err))
+			c.gate.Drop(from, reasonOf(err), fmt.Errorf("reading a report: %w", err))
 			return
 		}
 		r, fault := parseXTrace(data)
