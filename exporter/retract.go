@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.org/disco/core"
+	"example.org/disco/core/event"
 	"example.org/disco/core/query"
 	"example.org/disco/core/store"
 	"example.org/disco/core/vocab"
@@ -66,13 +67,17 @@ type Retraction struct {
 // sent them. An aggregate that has left is not revised. An open window is counted
 // again, except with max: see beforeRetraction.
 func (e *Exporter) Retract(q *query.Query) (Retraction, error) {
-	result := Retraction{Peers: map[string]int{}}
 	if !vocab.Within(q.Type(), vocab.Report) && q.Type() != vocab.Root {
-		return result, &query.Error{Part: "type", Err: fmt.Errorf("only reports can be retracted, and %s is not under %s", q.Type(), vocab.Report)}
+		return Retraction{}, &query.Error{Part: "type", Err: fmt.Errorf("only reports can be retracted, and %s is not under %s", q.Type(), vocab.Report)}
 	}
 	if slices.ContainsFunc(q.Filter().Attributes(), vocab.IsTag) {
-		return result, &query.Error{Part: "where", Err: errors.New("a retraction does not see tags; look the reports up, and name them by id")}
+		return Retraction{}, &query.Error{Part: "where", Err: errors.New("a retraction does not see tags; look the reports up, and name them by id")}
 	}
+	return e.retract(q.Type(), q.Test)
+}
+
+func (e *Exporter) retract(eventType string, match func(*event.Batch) []bool) (Retraction, error) {
+	result := Retraction{Peers: map[string]int{}}
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for _, r := range e.runners {
@@ -83,7 +88,7 @@ func (e *Exporter) Retract(q *query.Query) (Retraction, error) {
 		}
 	}
 	err := e.store.Update(func(tx *store.Tx) error {
-		matched, err := core.Withdraw(tx, "", q.Test)
+		matched, err := core.Withdraw(tx, "", match)
 		if err != nil || len(matched.IDs) == 0 {
 			return err
 		}
@@ -91,7 +96,7 @@ func (e *Exporter) Retract(q *query.Query) (Retraction, error) {
 		namesakes, err := core.WithdrawIDs(tx, "", ids)
 		result.Retracted, result.Evidence = len(ids)+len(namesakes.IDs), matched.Evidence+namesakes.Evidence
 		for peer := range store.TableOf[ledger](tx, ledgersTable).From(nil) {
-			if told := e.outbox(tx, string(peer)).retract(ids, q.Type()); told > 0 {
+			if told := e.outbox(tx, string(peer)).retract(ids, eventType); told > 0 {
 				result.Peers[string(peer)] = told
 			}
 		}

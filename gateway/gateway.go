@@ -1,7 +1,7 @@
 // Package gateway wires a domain's parts into a daemon.
 //
 //	senders ─▶ sensors ─────┐            ┌─▶ exporter ─┐
-//	                        ├─▶ core ────┤             ├─ mesh ◀─▶ peers
+//	files ───▶ inputs ──────┼─▶ core ────┼─▶ outputs   ├─ mesh ◀─▶ peers
 //	commands ─▶ api ────────┘     ▲      └─▶ api       │
 //	                              └────── importer ◀───┘
 //
@@ -30,7 +30,10 @@ import (
 	"example.org/disco/gateway/api"
 	"example.org/disco/gateway/config"
 	"example.org/disco/importer"
+	"example.org/disco/internal/follow"
 	"example.org/disco/internal/journal"
+	"example.org/disco/internal/listen"
+	"example.org/disco/internal/output"
 	"example.org/disco/internal/routes/atlas"
 	"example.org/disco/internal/socket"
 	"example.org/disco/internal/wire"
@@ -51,24 +54,28 @@ type Gateway struct {
 	importer  *importer.Importer
 	routing   *routing
 	traces    *traces.Collector
+	logs      *listen.Collector
 	enquiries *enquiry.Service
+	inputs    *follow.Service
+	outputs   *output.Service
 	server    *api.Server
 	tls       atomic.Pointer[tls.Config] // for agents' next connections; nil for none
+	syslogTLS atomic.Pointer[tls.Config]
 
 	stopCore, stopTidy, stopKeys, stopAPI func()
 
-	mu           sync.Mutex // serialises reloads, and guards what they replace
-	stopped      bool
-	source       *config.Source
-	config       *config.Config
-	mesh         *wire.Mesh
-	listening    string // the address that listen came to
-	sensor       *flow.Sensor
-	stopMesh     func()
-	stopSensor   func()
-	xtrace, otlp tracePort
-	agents       string // the address that http.listen came to
-	stopAgents   func()
+	mu          sync.Mutex // serialises reloads, and guards what they replace
+	stopped     bool
+	source      *config.Source
+	config      *config.Config
+	mesh        *wire.Mesh
+	listening   string // the address that listen came to
+	sensor      *flow.Sensor
+	stopMesh    func()
+	stopSensor  func()
+	sensorPorts sensorPorts
+	agents      string // the address that http.listen came to
+	stopAgents  func()
 }
 
 // Start runs the node in dir. When it returns without error, the daemon takes
@@ -88,6 +95,7 @@ func Start(dir string, log *slog.Logger) (*Gateway, error) {
 	g := &Gateway{
 		dir: dir, log: log, started: time.Now(), failed: make(chan error, 1), node: node, routing: newRouting(log),
 		traces:   traces.NewCollector(node.Vocabulary().Attributes, node.Observe),
+		logs:     listen.NewCollector(node.Vocabulary().Attributes, node.Observe),
 		stopCore: nothing, stopTidy: nothing, stopKeys: nothing, stopAPI: nothing, stopMesh: nothing, stopSensor: nothing, stopAgents: nothing,
 	}
 	if err := g.start(source); err != nil {
@@ -115,7 +123,11 @@ func (g *Gateway) start(source *config.Source) error {
 	if g.exporter, err = exporter.Start(g.node, g.journal, cfg.Identity, g.log, cfg.Export); err != nil {
 		return err
 	}
-	// Only now may events expire: the exporter holds those that it has yet to send.
+	if g.outputs, err = output.Start(g.node, g.log, cfg.Outputs); err != nil {
+		return err
+	}
+	g.inputs = follow.New(g.node, source.Domain(), g.log, g.exporter.RetractReplaced)
+	// Only now may events expire: the exporter and the outputs hold those that they have yet to take.
 	g.stopCore = g.spawn(func(ctx context.Context) error { g.node.Run(ctx); return nil })
 	g.stopTidy = g.spawn(func(ctx context.Context) error { g.exporter.Tidy(ctx); return nil })
 	g.server = &api.Server{
@@ -128,6 +140,7 @@ func (g *Gateway) start(source *config.Source) error {
 		return err
 	}
 	g.usePorts(ports, cfg)
+	g.inputs.Configure(cfg.Inputs)
 	g.source, g.config = source, cfg
 
 	commands, err := socket.Listen(g.dir)
@@ -187,9 +200,15 @@ func (g *Gateway) Stop() error {
 	g.stopped = true
 	g.stopAgents()
 	g.stopSensor()
-	g.stopTraces()
+	g.stopCollectors()
+	if g.inputs != nil {
+		g.inputs.Stop()
+	}
 	g.stopCore()
 	g.stopTidy()
+	if g.outputs != nil {
+		g.outputs.Stop()
+	}
 	if g.exporter != nil {
 		g.exporter.Stop()
 	}

@@ -21,7 +21,7 @@ type ports struct {
 	listener                      net.Listener // nil if there is to be none
 	sensor                        *flow.Sensor // likewise
 	agents                        net.Listener // likewise
-	xtrace, otlp                  tracePort
+	sensorPorts                   sensorPorts
 }
 
 func (g *Gateway) openPorts(cfg *config.Config) (p ports, err error) {
@@ -42,17 +42,14 @@ func (g *Gateway) openPorts(cfg *config.Config) (p ports, err error) {
 			return p, errors.Join(fmt.Errorf("opening the port for agents: %w", err), p.close())
 		}
 	}
-	if p.xtrace, err = g.xtrace.next(cfg.XTrace, g.traces.ListenXTrace); err == nil {
-		p.otlp, err = g.otlp.next(cfg.OTLP, g.traces.ListenOTLP)
-	}
-	if err != nil {
+	if p.sensorPorts, err = g.nextSensorPorts(cfg); err != nil {
 		return p, errors.Join(err, p.close())
 	}
 	return p, nil
 }
 
 func (p ports) close() error {
-	err := errors.Join(p.xtrace.release(), p.otlp.release())
+	err := p.sensorPorts.release()
 	if p.listener != nil {
 		err = errors.Join(err, p.listener.Close())
 	}
@@ -85,9 +82,8 @@ func (g *Gateway) usePorts(p ports, cfg *config.Config) {
 		g.sensor.SetAllow(cfg.Allow)
 	}
 
-	g.traces.Configure(cfg.Allow, cfg.Caps)
-	g.xtrace.replace(p.xtrace, g.spawn)
-	g.otlp.replace(p.otlp, g.spawn)
+	g.configureCollectors(cfg)
+	g.useSensorPorts(p.sensorPorts)
 
 	g.tls.Store(cfg.HTTP.TLS)
 	g.server.SetSubscriptionLimit(cfg.HTTP.Subscriptions)

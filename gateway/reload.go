@@ -75,7 +75,9 @@ func (g *Gateway) apply(source *config.Source) error {
 	g.importer.Configure(cfg.Import)
 	g.journal.SetLimits(cfg.Journal)
 	g.configureNode(cfg)
+	g.outputs.Configure(cfg.Outputs)
 	g.usePorts(ports, cfg)
+	g.inputs.Configure(cfg.Inputs)
 	g.source, g.config = source, cfg
 	return nil
 }

@@ -16,7 +16,7 @@ func (g *Gateway) status() (api.Status, error) {
 	s := api.Status{
 		Domain: g.config.Card.Name, ASN: g.config.Card.ASN, Listen: g.listening, Started: g.started.UTC(),
 		Peers: []api.Peer{}, Feeds: feeds, Stores: stores, RefusedHandshakes: mesh.Refused,
-		Routing: g.routing.status(), Enquiries: g.enquiries.Status(),
+		Routing: g.routing.status(), Enquiries: g.enquiries.Status(), Inputs: g.inputs.Status(), Outputs: g.outputs.Status(),
 	}
 	for _, p := range mesh.Peers {
 		s.Peers = append(s.Peers, api.Peer{PeerStatus: p, ASN: g.config.Export.Peers[p.Name].ASN, Export: exports[p.Name], Import: imports[p.Name]})
@@ -26,7 +26,7 @@ func (g *Gateway) status() (api.Status, error) {
 	} else if g.agents != "" {
 		s.HTTP = "http://" + g.agents
 	}
-	if s.Sensors.Traces = g.traceStatus(); g.sensor != nil {
+	if s.Sensors = g.collectorStatus(); g.sensor != nil {
 		s.Sensors.Flow = new(g.sensor.Status())
 	}
 	return s, errors.Join(exportErr, importErr, storeErr)

@@ -201,12 +201,14 @@ func (in *inspection) timely(b *event.Batch) *event.Batch {
 
 // harmless rejects reports that could get one of our protected addresses blocked.
 func (in *inspection) harmless(b *event.Batch) *event.Batch {
-	sources, types := b.Column(event.AttrSourceIP), b.Column(event.AttrType)
+	sources, others, types := b.Column(event.AttrSourceIP), b.Column(vocab.SourceOthers), b.Column(event.AttrType)
 	if in.protected.Size() == 0 {
 		return b
 	}
+	protected := func(ip event.IP) bool { return in.protected.OverlapsPrefix(ip.Prefix()) }
 	return in.reject(b, rejection{reason: reasonProtected, rule: "import.protected"}, func(i int) bool {
-		return sources.Has(i) && vocab.Within(types.Value(i).Text(), vocab.Report) && in.protected.OverlapsPrefix(sources.IP(i).Prefix())
+		return vocab.Within(types.Value(i).Text(), vocab.Report) &&
+			(sources.Has(i) && protected(sources.IP(i)) || slices.ContainsFunc(others.Value(i).IPs(), protected))
 	})
 }
 

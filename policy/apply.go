@@ -12,13 +12,21 @@ var wholeAddress = event.Mask{V4: 32, V6: 128}
 
 // echoes are attributes in which routers often repeat an address: an
 // untranslated flow's, or a destination that is directly attached. A trace report's
-// details do so too, in URLs and the like.
+// details do so too, in URLs and the like, and so does whatever a log or an alert says.
 var echoes = []struct{ name, of string }{
 	{"nat.source.ip", event.AttrSourceIP},
 	{"nat.destination.ip", event.AttrDestinationIP},
 	{"exporter.next_hop", event.AttrDestinationIP},
 	{vocab.TraceDetail, event.AttrSourceIP},
 	{vocab.TraceDetail, event.AttrDestinationIP},
+	{vocab.Extra, event.AttrSourceIP},
+	{vocab.Extra, event.AttrDestinationIP},
+	{"message", event.AttrSourceIP},
+	{"message", event.AttrDestinationIP},
+	{vocab.SourceOthers, event.AttrSourceIP},
+	{vocab.DestinationOthers, event.AttrDestinationIP},
+	{"source.fqdn", event.AttrSourceIP},
+	{"source.url", event.AttrSourceIP},
 }
 
 // Passes reports for each row whether it passes the filter of a plan that allows.

@@ -141,7 +141,10 @@ func (c *cli) lookupRemote(ctx context.Context, spec query.Spec) error {
 		return usagef("--remote asks up to %d domains, and --where names addresses of %d", enquiry.MaxHolders, len(holders.Addresses))
 	}
 	var failures []error
-	printer := c.events()
+	printer, err := c.outputPrinter(&spec, false)
+	if err != nil {
+		return err
+	}
 	for _, address := range holders.Addresses {
 		failures = append(failures, c.enquire(ctx, enquiry.Enquiry{Address: address, Spec: spec}, printer))
 	}

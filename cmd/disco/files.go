@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -13,6 +15,7 @@ import (
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/sensor"
+	"example.org/disco/gateway/config"
 	"example.org/disco/internal/input"
 )
 
@@ -26,11 +29,18 @@ const (
 func addInputFlags(cmd *cobra.Command, o *input.Options) {
 	f := cmd.Flags()
 	f.SortFlags = false
-	f.StringVar(&o.Format, "format", "", "the files' `format`, flow, jsonl, xtrace or otlp; detected when absent")
+	f.StringVar(&o.Format, "format", "", "the files' `format`, detected when absent: "+strings.Join(input.Formats(), ", "))
 	f.BoolVar(&o.Now, "now", false, "shift times so that the newest is now")
 	f.Int64Var(&o.Sampling, "sampling", 0, "take one in `N` as the sampling rate, whatever the exporter says")
 	f.StringVar(&o.TLP, "tlp", "", "the `label` for events that have none or a more open one")
 	f.StringVar(&o.Type, "type", "", "the `type` of events that carry none")
+	f.Var((*durationFlag)(&o.Expires), "expires", "how long reports hold that do not say")
+	f.StringVar(&o.Tool, "tool", "", "the `name` of the tool that the files come from, so that no output returns them to it")
+	f.Var(zoneFlag{&o.Dates.Zone}, "zone", "the time zone of times that name none; by default this machine's for syslog, and UTC otherwise")
+	f.IntVar(&o.Dates.Year, "year", 0, "the `year` of dates that have none; by default the last before the file was written")
+	f.StringVar((*string)(&o.Dates.Order), "dates", "", "the `order` of day and month in 03/04/2026: dmy or mdy")
+	f.StringVar(&o.Encoding, "encoding", "", "the `code page` of text that is not Unicode, such as windows-1250")
+	f.StringToStringVar(&o.Columns, "columns", nil, "`HEADING=ATTRIBUTE` for the columns of a table; - leaves one out")
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		if f.Changed("sampling") && o.Sampling < 1 {
 			return usagef("--sampling: must be at least 1")
@@ -55,6 +65,12 @@ type files struct {
 }
 
 func (c *cli) openFiles(paths []string, options input.Options) (*files, error) {
+	local, err := config.LoadLocal(c.dir)
+	if err != nil {
+		return nil, err
+	}
+	options.Types, options.Patterns = local.Formats.Types, local.Formats.Patterns
+	options.Dates.Zone = cmp.Or(options.Dates.Zone, local.Formats.Dates.Zone)
 	size, err := input.Size(paths)
 	return &files{cli: c, paths: paths, options: options, size: size}, err
 }
@@ -70,10 +86,10 @@ func (f *files) read(take func(*event.Batch) error) error {
 			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 		f.options.Progress, clearBar = progress{bar}, func() { _ = bar.Clear() }
 	}
-	err := input.Read(f.paths, f.options, sensor.Sink{Batch: take, Skip: func(position string, cause error) {
+	warn := func(text string) { clearBar(); f.warn(text) }
+	err := input.Read(f.paths, f.options, sensor.Sink{Batch: take, Warn: warn, Skip: func(position string, cause error) {
 		if f.skipped.Add(1) <= shownSkips || !interactive {
-			clearBar()
-			f.warn(fmt.Sprintf("skipped %s: %v", position, cause))
+			warn(fmt.Sprintf("skipped %s: %v", position, cause))
 		}
 	}})
 	clearBar()

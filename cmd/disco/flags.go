@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.org/disco/core/query"
+	"example.org/disco/internal/dates"
 	"example.org/disco/internal/units"
 )
 
@@ -62,6 +63,18 @@ func (*timeFlag) Type() string   { return "time" }
 func (t *timeFlag) Set(text string) error {
 	when, err := query.ParseWhen(text, time.Now())
 	*t = timeFlag(when)
+	return err
+}
+
+type zoneFlag struct{ zone **time.Location }
+
+func (zoneFlag) String() string { return "" }
+func (zoneFlag) Type() string   { return "zone" }
+
+func (z zoneFlag) Set(text string) error {
+	var named dates.Zone
+	err := named.UnmarshalText([]byte(text))
+	*z.zone = named.Location
 	return err
 }
 

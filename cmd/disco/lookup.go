@@ -26,6 +26,7 @@ func (c *cli) lookupCommand() *cobra.Command {
 		Short: "Print or aggregate past events",
 		Long:  "Print or aggregate past events: our own, those from peers and those in legacy stores.\n" + aboutType,
 		Example: `  disco lookup report --since 1d
+  disco lookup report.intrusion-attempts --output addresses
   disco lookup event.network.flow --where 'origin = isp-b' --total
   disco lookup event.network.flow --by destination.ip --agg source.ip=distinct --sort -bytes --limit 10`,
 		Args: takes("TYPE"),
@@ -37,6 +38,7 @@ func (c *cli) lookupCommand() *cobra.Command {
 		},
 	}
 	addNodeQueryFlags(cmd, &spec)
+	c.addOutputFlag(cmd)
 	cmd.Flags().BoolVar(&remote, "remote", false, "ask the domains that hold the addresses in --where instead, as enquire does")
 	return cmd
 }
@@ -60,6 +62,7 @@ that row's ref, which lookup, subscribe and zoom print with --refs.`,
 		},
 	}
 	addNodeQueryFlags(cmd, &spec)
+	c.addOutputFlag(cmd)
 	return cmd
 }
 
@@ -85,7 +88,10 @@ kept.by, kept.until and kept.then, and keeps nothing longer by asking.
 
 // printPast prints an answer, whose table starts with the given columns.
 func (c *cli) printPast(ctx context.Context, ask func(context.Context, query.Spec, api.Receiver) (core.Outcome, error), spec query.Spec, first ...string) error {
-	printer := c.events(first...)
+	printer, err := c.outputPrinter(&spec, false, first...)
+	if err != nil {
+		return err
+	}
 	outcome, err := ask(ctx, spec, api.Receiver{Batch: printer.print, Started: func(s api.Started) { c.warn(s.Warnings...) }})
 	return cmp.Or(c.finish(printer, err == nil), err, c.qualify(outcome))
 }

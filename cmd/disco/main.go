@@ -32,6 +32,9 @@ type cli struct {
 	json   bool
 	stdout io.Writer
 	stderr io.Writer
+
+	output       outputFlag
+	peerPrefixes bool
 }
 
 func main() {
@@ -83,7 +86,7 @@ func (c *cli) rootCommand() *cobra.Command {
 		}
 	}
 	section("The node:", c.demoCommand(), c.initCommand(), c.runCommand(), c.checkCommand(), c.reloadCommand(), c.statusCommand(), c.tokenCommand())
-	section("Events:", c.publishCommand(), c.readCommand(), c.lookupCommand(), c.subscribeCommand(), c.subscriptionsCommand(), c.listenersCommand(), c.vocabCommand())
+	section("Events:", c.publishCommand(), c.readCommand(), c.lookupCommand(), c.subscribeCommand(), c.subscriptionsCommand(), c.listenersCommand(), c.vocabCommand(), c.mappingsCommand())
 	section("Evidence:", c.zoomCommand(), c.replyCommand(), c.whyCommand(), c.releaseCommand())
 	section("The border:", c.peerCommand(), c.policyCommand(), c.retractCommand(), c.auditCommand(), c.rejectsCommand())
 	section("Other domains:", c.routeCommand(), c.enquireCommand(), c.traceCommand(), c.dnsCommand())

@@ -47,13 +47,14 @@ func printRows[T any](c *cli, items []T, cells func(T) []table.Cell) error {
 	return t.Flush()
 }
 
-// eventPrinter prints batches as a table or as JSON Lines.
+// eventPrinter prints batches as a table, as JSON Lines or through a writer.
 type eventPrinter struct {
-	out   io.Writer
-	json  bool
-	table *table.Writer
-	rows  int
-	text  []byte
+	out    io.Writer
+	json   bool
+	table  *table.Writer
+	writer batchWriter // nil unless --output names another tool's format
+	rows   int
+	text   []byte
 }
 
 // events returns a printer whose table starts with the given columns.
@@ -62,6 +63,10 @@ func (c *cli) events(first ...string) *eventPrinter {
 }
 
 func (p *eventPrinter) print(b *event.Batch) error {
+	if p.writer != nil {
+		p.rows += b.Len()
+		return p.writer.Write(b)
+	}
 	if !p.json {
 		return p.tabulate(b)
 	}
@@ -93,6 +98,14 @@ func (p *eventPrinter) tabulate(b *event.Batch, first ...table.Cell) error {
 }
 
 func (p *eventPrinter) flush() error { return p.table.Flush() }
+
+// close prints all that is left.
+func (p *eventPrinter) close() error {
+	if p.writer != nil {
+		return p.writer.Close()
+	}
+	return p.flush()
+}
 
 func valueCell(name string, v event.Value) table.Cell {
 	if v.Kind() == event.Time {

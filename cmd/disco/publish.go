@@ -17,8 +17,9 @@ func (c *cli) publishCommand() *cobra.Command {
 		Use:   "publish [flags] FILE...",
 		Short: "Store the events in files and pass them to subscribers and feeds",
 		Long: `Store the events in files and pass them to subscribers and feeds. A file holds
-JSON Lines or a capture of flow exports; - is standard input. Bad records are
-reported and skipped. What is counted as published is on disk, also after a failure.`,
+events as JSON, a log, alerts, a table, a list of addresses or a capture, and may be
+compressed; - is standard input. Bad records are reported and skipped.
+What is counted as published is on disk, also after a failure.`,
 		Example: `  disco publish --now router.pcap
   echo '{"type": "report.availability.ddos", "destination.ip": "192.0.2.7"}' | disco publish -`,
 		Args: takes("FILE..."),

@@ -22,7 +22,8 @@ func (c *cli) readCommand() *cobra.Command {
 		Use:   "read [flags] FILE...",
 		Short: "Print or aggregate the events in files, with no daemon",
 		Example: `  disco read router.pcap --limit 5
-  disco read router.pcap --where 'protocol = 17' --by source.ip/24,source.port --sort -bytes --limit 10`,
+  disco read router.pcap --where 'protocol = 17' --by source.ip/24,source.port --sort -bytes --limit 10
+  disco read eve.json.gz --where 'type = report.information-gathering.scanner' --output idea`,
 		Args: takes("FILE..."),
 		RunE: func(_ *cobra.Command, paths []string) error {
 			in, err := c.openFiles(paths, options)
@@ -34,17 +35,21 @@ func (c *cli) readCommand() *cobra.Command {
 	}
 	addInputFlags(cmd, &options)
 	addQueryFlags(cmd, &spec)
+	c.addOutputFlag(cmd)
 	return cmd
 }
 
 func (c *cli) read(in *files, spec query.Spec) error {
-	in.quiet = isTerminal(os.Stdout) && !spec.Total && len(spec.By)+len(spec.Agg)+len(spec.Sort) == 0
+	in.quiet = isTerminal(os.Stdout) && !aggregates(spec) && len(spec.Sort) == 0
+	printer, err := c.outputPrinter(&spec, in.isStream() && c.output == "csv" && !aggregates(spec) && len(spec.Sort) == 0)
+	if err != nil {
+		return err
+	}
 	var (
-		names   = vocab.New()
-		printer = c.events()
-		result  *query.Result
+		names  = vocab.New()
+		result *query.Result
 	)
-	err := in.read(func(b *event.Batch) error {
+	err = in.read(func(b *event.Batch) error {
 		for _, column := range b.Columns() {
 			_, _ = names.Attributes.Add(column.Name) // one that does not fit only draws a warning
 		}
@@ -88,5 +93,5 @@ func (c *cli) finish(p *eventPrinter, whole bool) error {
 	if whole && p.rows == 0 && !c.json {
 		c.say("No events match.")
 	}
-	return p.flush()
+	return p.close()
 }

@@ -13,8 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"example.org/disco/core"
-	"example.org/disco/core/sensor/flow"
-	"example.org/disco/exporter"
 	"example.org/disco/gateway/api"
 	"example.org/disco/internal/routes/speaker"
 	"example.org/disco/internal/table"
@@ -25,7 +23,7 @@ func (c *cli) statusCommand() *cobra.Command {
 	var wait time.Duration
 	cmd := &cobra.Command{
 		Use:     "status [--wait 30s]",
-		Short:   "Show peers, feeds, sensors and stores",
+		Short:   "Show peers, feeds, inputs, outputs, sensors and stores",
 		Example: "  disco status\n  disco run & disco status --wait 30s",
 		Args:    takes(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -73,6 +71,8 @@ func (c *cli) printStatus(s api.Status) error {
 		section(c, "Events out", s.Peers, exportCells),
 		section(c, "Events in", s.Peers, importCells),
 		section(c, "Feeds", s.Feeds, feedCells),
+		section(c, "Inputs", s.Inputs, inputCells),
+		section(c, "Outputs", s.Outputs, outputCells),
 	)
 	if r := s.Routing; r != nil {
 		err = errors.Join(err, c.printRouting(r))
@@ -85,13 +85,24 @@ func (c *cli) printStatus(s api.Status) error {
 		err = errors.Join(err, printRows(c, f.Exporters, routerCells))
 	}
 	if t := s.Sensors.Traces; t != nil {
-		fmt.Fprintf(c.stdout, "\nTrace collector (X-Trace %s, OTLP %s): %s; dropped: %s\n",
-			cmp.Or(t.XTrace, "off"), cmp.Or(t.OTLP, "off"), plural(t.Reports, "report"), cmp.Or(counts(t.Dropped), "none"))
-		if t.LastError != "" {
-			fmt.Fprintln(c.stdout, "Last drop:", table.Safe(t.LastError))
+		fmt.Fprintf(c.stdout, "\nTrace collector (X-Trace %s, OTLP %s): %s", cmp.Or(t.XTrace, "off"), cmp.Or(t.OTLP, "off"), plural(t.Reports, "report"))
+		c.printDrops(t.Dropped, t.LastError)
+	}
+	if l := s.Sensors.Logs; l != nil {
+		fmt.Fprintf(c.stdout, "\nLog collector (syslog %s, over TLS %s, SNMP %s): %s, %s",
+			cmp.Or(l.Syslog, "off"), cmp.Or(l.SyslogTLS, "off"), cmp.Or(l.SNMP, "off"), plural(l.Messages, "message"), plural(l.Traps, "trap"))
+		if c.printDrops(l.Dropped, l.LastError); l.SNMP != "" {
+			fmt.Fprintln(c.stdout, "SNMP engine id:", l.EngineID)
 		}
 	}
 	return errors.Join(err, section(c, "Stores", storeRows(s.Stores), slices.Clone))
+}
+
+func (c *cli) printDrops(dropped map[string]int64, last string) {
+	fmt.Fprintf(c.stdout, "; dropped: %s\n", cmp.Or(counts(dropped), "none"))
+	if last != "" {
+		fmt.Fprintln(c.stdout, "Last drop:", table.Safe(last))
+	}
 }
 
 func (c *cli) printRouting(r *api.Routing) error {
@@ -145,64 +156,4 @@ func counts[K ~string, N int | int64 | uint64](by map[K]N) string {
 		}
 	}
 	return strings.Join(parts, ", ")
-}
-
-func connectionCells(p api.Peer) []table.Cell {
-	state, note := "down", cmp.Or(p.LastError, p.Import.Error)
-	if p.Connected {
-		state = "connected"
-	}
-	if note == "" && len(p.Import.Disputed) > 0 {
-		note = fmt.Sprintf("BGP or RPKI gives %v on its card to another AS", p.Import.Disputed)
-	}
-	if note == "" && len(p.Import.Unpinned) > 0 {
-		note = fmt.Sprintf("claims %v beyond its card; ask for a newer one", p.Import.Unpinned)
-	}
-	return []table.Cell{
-		table.Text("peer", p.Name), table.Number("asn", p.ASN), table.Text("state", state), timeCell("since", p.Since),
-		table.Text("address", p.RemoteAddr), table.Text("offers", strings.Join(p.Import.Types, ",")), table.Text("note", note),
-	}
-}
-
-func exportCells(p api.Peer) []table.Cell {
-	e := p.Export
-	return []table.Cell{
-		table.Text("to", p.Name), table.Number("exported", e.Exported), table.Number("acknowledged", e.Acknowledged),
-		table.Number("rejected", e.Rejected), table.Number("lost", e.Lost), table.Number("waiting entries", e.Waiting),
-		{Column: "outbox", Text: units.Size(e.Bytes).String(), Right: true}, table.Text("reasons", counts(e.Reasons)),
-	}
-}
-
-func importCells(p api.Peer) []table.Cell {
-	i := p.Import
-	return []table.Cell{
-		table.Text("from", p.Name), table.Number("acknowledged", i.Acknowledged), table.Number("accepted", i.Accepted),
-		table.Number("rejected", i.Rejected), table.Number("lost", i.Lost), table.Text("reasons", counts(i.Reasons)),
-	}
-}
-
-func feedCells(f exporter.FeedStatus) []table.Cell {
-	demand := ""
-	if f.Paused {
-		demand = "none"
-	} else if f.OnDemand {
-		demand = "yes"
-	}
-	return []table.Cell{
-		table.Text("feed", f.Name), table.Text("to", f.Peer), table.Number("exported", f.Exported),
-		table.Number("withheld", f.Withheld), table.Text("demand", demand), table.Text("error", f.Error),
-	}
-}
-
-func routerCells(e flow.ExporterStatus) []table.Cell {
-	lost := table.Number("lost", e.Lost)
-	if e.Lost > 0 {
-		lost.Text += " " + e.LostUnit
-	}
-	return []table.Cell{
-		table.Text("exporter", e.Address), table.Number("datagrams", e.Datagrams), table.Number("records", e.Records),
-		table.Number("refused", e.Refused), lost, table.Number("undecodable", e.Undecodable),
-		optional("waiting", e.Waiting), optional("no template", e.NoTemplate), optional("restarts", e.Restarts),
-		timeCell("last heard", e.LastHeard), table.Text("last error", e.LastError),
-	}
 }

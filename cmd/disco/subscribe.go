@@ -46,12 +46,26 @@ With --since the stored events come first, and none is missed or repeated.
 	addNodeQueryFlags(cmd, &spec)
 	cmd.Flags().Var((*durationFlag)(&spec.Every), "every", "aggregate over windows of this length")
 	cmd.Flags().Int64Var(&spec.Max, "max", 0, "deliver an aggregate once it holds `N` events")
+	c.addOutputFlag(cmd)
 	cmd.Flags().StringVar(&id, "change", "", "give the running subscription with this `ID` the query instead, without a gap")
 	return cmd
 }
 
 func (c *cli) subscribe(ctx context.Context, spec query.Spec) error {
-	printer := c.events()
+	printer, err := c.outputPrinter(&spec, true)
+	if err != nil {
+		return err
+	}
+	run := func(ctx context.Context) error { return c.printLive(ctx, spec, printer) }
+	if addresses, ok := printer.writer.(*addressWriter); ok {
+		err = addresses.follow(ctx, spec, run)
+	} else {
+		err = run(ctx)
+	}
+	return cmp.Or(printer.close(), err)
+}
+
+func (c *cli) printLive(ctx context.Context, spec query.Spec, printer *eventPrinter) error {
 	return c.client().Subscribe(ctx, spec, api.Receiver{
 		Batch: func(b *event.Batch) error { return cmp.Or(printer.print(b), printer.flush()) },
 		Started: func(s api.Started) {

@@ -27,3 +27,13 @@ func (v Value) Strings() (all []string) {
 	}
 	return all
 }
+
+// IPs returns the elements of a List that are addresses or prefixes.
+func (v Value) IPs() (all []IP) {
+	for _, text := range v.Strings() {
+		if ip, err := ParseIP(text); err == nil {
+			all = append(all, ip)
+		}
+	}
+	return all
+}

@@ -60,6 +60,8 @@ type Spec struct {
 	NamedOnly bool
 	// Untraced leaves out trace reports, unless Type is one of theirs.
 	Untraced bool
+	// FirstHand leaves out events that another gateway wrote to the tool they came from.
+	FirstHand bool
 }
 
 // Error is a fault in one part of a Spec.
@@ -262,7 +264,13 @@ func (q *Query) Test(b *event.Batch) []bool {
 	isType := &satisfies{attribute: event.AttrType, passes: func(v event.Value) bool {
 		return vocab.Within(v.Text(), q.spec.Type) && (!untraced || !vocab.Within(v.Text(), vocab.Trace))
 	}}
-	return append(all{isType}, q.filter.root...).test(b)
+	passes := append(all{isType}, q.filter.root...).test(b)
+	if relays := b.Column(vocab.ExporterRelay); relays != nil && q.spec.FirstHand {
+		for i := range passes {
+			passes[i] = passes[i] && !relays.Has(i)
+		}
+	}
+	return passes
 }
 
 // Project removes the dropped attributes.
@@ -287,7 +295,7 @@ func (q *Query) Needs(name string) bool {
 	switch {
 	case slices.Contains(event.Envelope, name), name == event.AttrOverflow, q.filter.Reads(name), q.names(name), q.derivesFrom(name):
 		return true
-	case slices.ContainsFunc(q.order, func(k sortKey) bool { return k.name == name }):
+	case q.spec.FirstHand && name == vocab.ExporterRelay, slices.ContainsFunc(q.order, func(k sortKey) bool { return k.name == name }):
 		return true
 	case q.Aggregates():
 		return q.takesDefault(name)

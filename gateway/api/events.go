@@ -37,7 +37,15 @@ func (c *call) publish() (Receipt, error) {
 	if p.cause != nil {
 		p.Cause = p.cause.Error()
 	}
-	return p.Receipt, c.Node.Publish(p.staged...)
+	if err := c.Node.Publish(p.staged...); err != nil {
+		return p.Receipt, err
+	}
+	for _, b := range p.replacing {
+		if err := c.Exporter.RetractReplaced(b); err != nil {
+			c.Log.Error("reports that others replace are still in force", "error", err)
+		}
+	}
+	return p.Receipt, nil
 }
 
 type publishing struct {
@@ -45,11 +53,16 @@ type publishing struct {
 	Receipt
 	staged []*core.Staged
 	cause  error
+	// replacing holds the operator's batches that make reports obsolete. An agent may not retract.
+	replacing []*event.Batch
 }
 
 func (p *publishing) add(b *event.Batch) {
 	s := p.Node.Stage(b, p.scope)
 	p.staged = append(p.staged, s)
+	if p.holder == nil && s.Refused == 0 && b.Column(vocab.Replaces) != nil {
+		p.replacing = append(p.replacing, b)
+	}
 	p.Published, p.Skipped, p.cause = p.Published+s.Accepted, p.Skipped+s.Refused, cmp.Or(p.cause, s.Cause)
 }
 

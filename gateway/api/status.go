@@ -9,6 +9,9 @@ import (
 	"example.org/disco/enquiry"
 	"example.org/disco/exporter"
 	"example.org/disco/importer"
+	"example.org/disco/internal/follow"
+	"example.org/disco/internal/listen"
+	"example.org/disco/internal/output"
 	"example.org/disco/internal/routes/rpki"
 	"example.org/disco/internal/routes/speaker"
 	"example.org/disco/internal/wire"
@@ -26,6 +29,9 @@ type Status struct {
 	Feeds   []exporter.FeedStatus `json:"feeds"`
 	Sensors Sensors               `json:"sensors"`
 	Stores  core.Status           `json:"stores"`
+
+	Inputs  []follow.Status `json:"inputs,omitempty"`
+	Outputs []output.Status `json:"outputs,omitempty"`
 
 	Routing   *Routing       `json:"routing,omitempty"`
 	Enquiries enquiry.Status `json:"enquiries"`
@@ -63,6 +69,15 @@ type Archive struct {
 type Sensors struct {
 	Flow   *flow.Status `json:"flow,omitempty"`
 	Traces *Traces      `json:"traces,omitempty"`
+	Logs   *Logs        `json:"logs,omitempty"`
+}
+
+// Logs describes the collector of syslog messages and traps, and the addresses of its ports.
+type Logs struct {
+	Syslog    string `json:"syslog,omitempty"`
+	SyslogTLS string `json:"syslog_tls,omitempty"`
+	SNMP      string `json:"snmp,omitempty"`
+	listen.Status
 }
 
 // Traces describes the trace collector, and the addresses of its ports.

@@ -17,7 +17,10 @@ import (
 	"example.org/disco/enquiry"
 	"example.org/disco/exporter"
 	"example.org/disco/importer"
+	"example.org/disco/internal/follow"
+	"example.org/disco/internal/input"
 	"example.org/disco/internal/journal"
+	delivery "example.org/disco/internal/output"
 	"example.org/disco/internal/peering"
 	"example.org/disco/keys"
 	"example.org/disco/policy"
@@ -37,6 +40,7 @@ type Config struct {
 	Allow  []netip.Prefix
 	Caps   traces.Caps
 
+	Logs Logs
 	HTTP HTTP
 
 	Retention   core.Retention
@@ -47,6 +51,9 @@ type Config struct {
 	Routing     Routing
 	Enquiry     enquiry.Config
 	Journal     journal.Limits
+	Formats     input.Options
+	Inputs      []follow.Config
+	Outputs     []delivery.Config
 
 	warnings []string
 }
@@ -88,7 +95,7 @@ func (src *Source) Compile(v *vocab.Vocabulary) (*Config, error) {
 	if s.Sensors.Allow == nil {
 		c.out.Allow = loopback
 	}
-	for _, step := range []func() error{c.limits, c.sensors, c.http, c.names, c.bgp, c.rpki, c.enquiry, c.legacy, c.peers, c.retention, c.feeds} {
+	for _, step := range []func() error{c.limits, c.sensors, c.http, c.names, c.formats, c.inputs, c.logs, c.bgp, c.rpki, c.enquiry, c.legacy, c.peers, c.retention, c.feeds, c.outputs} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -119,19 +126,6 @@ func (c *compiler) limits() error {
 		positive("import.max_age", int64(c.Import.MaxAge)), positive("export.outbox", int64(c.Export.Outbox)),
 		positive("audit.for", int64(c.Audit.For)), positive("audit.disk", int64(c.Audit.Disk)),
 	)
-}
-
-func (c *compiler) sensors() (fault error) {
-	for _, s := range []struct{ path, address, senders string }{
-		{"sensors.flow", c.Sensors.Flow, "routers"}, {"sensors.xtrace", c.Sensors.XTrace, "senders"}, {"sensors.otlp", c.Sensors.OTLP, "senders"},
-	} {
-		local, err := netip.ParseAddrPort(s.address)
-		if s.address != "" && c.Sensors.Allow == nil && (err != nil || !local.Addr().IsLoopback()) {
-			c.warn(s.path, "only loopback is heard; list the "+s.senders+" under sensors.allow")
-		}
-		fault = cmp.Or(fault, c.places.fault(s.path, checkAddress(s.address)))
-	}
-	return fault
 }
 
 func (c *compiler) names() error {
@@ -202,7 +196,7 @@ func (c *compiler) feeds() error {
 		}
 		q, err := c.query(path, query.Spec{
 			Type: f.Events, Where: f.Where, By: f.By, Agg: f.Agg, Drop: f.Drop,
-			Every: time.Duration(f.Every), Max: int64(f.Max), Groups: int(f.Groups), NamedOnly: true, Untraced: true,
+			Every: time.Duration(f.Every), Max: int64(f.Max), Groups: int(f.Groups), NamedOnly: true, Untraced: true, FirstHand: true,
 		})
 		if err != nil {
 			return err

@@ -14,7 +14,7 @@ type HTTP struct {
 	Subscriptions int         // for each token
 }
 
-func (c *compiler) http() error {
+func (c *compiler) http() (err error) {
 	s := &c.HTTP
 	c.out.HTTP = HTTP{Listen: s.Listen, Subscriptions: int(s.Subscriptions)}
 	if err := checkAddress(s.Listen); err != nil {
@@ -27,10 +27,14 @@ func (c *compiler) http() error {
 		}
 		return nil
 	}
-	if s.TLS.Certificate == "" || s.TLS.Key == "" {
-		return c.places.fault("http.tls", errors.New("needs both certificate and key, each a PEM file"))
-	}
-	pair, err := tls.LoadX509KeyPair(c.path(s.TLS.Certificate), c.path(s.TLS.Key))
-	c.out.HTTP.TLS = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
+	c.out.HTTP.TLS, err = c.serverTLS(s.TLS.Certificate, s.TLS.Key)
 	return c.places.fault("http.tls", err)
+}
+
+func (c *compiler) serverTLS(certificate, key string) (*tls.Config, error) {
+	if certificate == "" || key == "" {
+		return nil, errors.New("needs both certificate and key, each a PEM file")
+	}
+	pair, err := tls.LoadX509KeyPair(c.path(certificate), c.path(key))
+	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}, err
 }

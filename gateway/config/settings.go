@@ -43,11 +43,16 @@ type settings struct {
 	Endpoints []string `yaml:"endpoints"`
 
 	Sensors struct {
-		Flow   string   `yaml:"flow"`
-		XTrace string   `yaml:"xtrace"`
-		OTLP   string   `yaml:"otlp"`
-		Allow  []prefix `yaml:"allow"` // nil: loopback
+		Flow      string    `yaml:"flow"`
+		Syslog    string    `yaml:"syslog"`
+		SyslogTLS syslogTLS `yaml:"syslog_tls"`
+		SNMP      string    `yaml:"snmp"`
+		XTrace    string    `yaml:"xtrace"`
+		OTLP      string    `yaml:"otlp"`
+		Allow     []prefix  `yaml:"allow"` // nil: loopback
 	} `yaml:"sensors"`
+
+	SNMP snmpAccess `yaml:"snmp"`
 
 	Traces struct {
 		Task   uint32 `yaml:"task"`
@@ -88,6 +93,10 @@ type settings struct {
 
 	Feeds []feed          `yaml:"feeds"`
 	Peers map[string]peer `yaml:"peers"`
+
+	Formats formats  `yaml:"formats"`
+	Inputs  []source `yaml:"inputs"`
+	Outputs []output `yaml:"outputs"`
 
 	BGP bgp `yaml:"bgp"`
 

@@ -48,13 +48,13 @@ func (p *Parser) Parse(text string) (int64, error) {
 	if s.zone = cmp.Or(s.zone, p.Zone, time.UTC); s.year == 0 {
 		s.year = cmp.Or(p.Year, p.guessYear(s))
 	}
-	switch t := s.time(); {
+	switch t := s.time().Add(-time.Duration(s.offset) * time.Second); {
 	case !s.exists():
 		return 0, fmt.Errorf("%.40q is no day or time of the calendar", text)
 	case t.Unix() < 0 || s.year > 2261:
 		return 0, fmt.Errorf("%.40q is outside the years 1970 to 2261", text)
 	default:
-		return t.UnixNano() - int64(s.offset)*int64(time.Second), nil
+		return t.UnixNano(), nil
 	}
 }
 
@@ -142,7 +142,7 @@ func unix(text string) (int64, bool) {
 	return event.ParseUnixTime(strings.Replace(text, ",", ".", 1))
 }
 
-var numeric = regexp.MustCompile(`(?:^|[^\w/.-])(\d\d?)[/-](\d\d?)[/-](?:\d{4}|\d\d)(?:$|[^\w/.-])`)
+var numeric = regexp.MustCompile(`(?:^|[^\w/.-])(\d\d?)[/-](\d\d?)[/-](?:\d{4}|\d\d)\b`)
 
 // OrderIn returns the order that a text's own dates prove, if they prove just one.
 func OrderIn(text []byte) Order {

@@ -69,7 +69,8 @@ func (e *Event) SetText(name, text string) {
 // Take removes an attribute and returns its value.
 func (e *Event) Take(name string) (v event.Value) {
 	if i := e.index(name); i >= 0 {
-		v, e.Row = e.Row[i].Value, slices.Delete(e.Row, i, i+1)
+		v = e.Row[i].Value
+		e.Row = slices.Delete(e.Row, i, i+1)
 	}
 	return v
 }
@@ -165,7 +166,7 @@ func (e *Event) Finish() ([]event.Field, error) {
 	e.SetText(vocab.ExporterTool, e.in.Tool)
 	eventType := e.Text(event.AttrType)
 	if e.in.Expires > 0 && vocab.Within(eventType, vocab.Report) && !e.Has(event.AttrExpires) {
-		from := cmp.Or(e.Get(event.AttrTime), event.TimeValue(time.Now().UnixNano()))
+		from := cmp.Or(e.Get(event.AttrTimeEnd), e.Get(event.AttrTime), event.TimeValue(time.Now().UnixNano()))
 		e.Add(event.AttrExpires, event.TimeValue(event.AddCounts(from.Int(), int64(e.in.Expires))))
 	}
 	size := 0 // escapes can make the text longer than the record

@@ -1,6 +1,7 @@
 package format
 
 import (
+	"errors"
 	"io"
 	"time"
 )
@@ -9,19 +10,28 @@ import (
 // single wait would let a steady trickle hold events back for minutes.
 const MaxHold = 50 * time.Millisecond
 
-// holder is a reader that calls flush when its input keeps held events waiting.
-type holder struct {
-	reader  io.Reader
-	flush   func() error
-	holding bool          // there are events to flush
-	waited  time.Duration // since the first of them
+// Holder is a reader that calls Flush when its input keeps held events waiting.
+type Holder struct {
+	Reader io.Reader
+	Flush  func() error
+	// Fault is a failure to read, as opposed to an end, whether in time or too soon.
+	Fault error
+
+	holding bool
+	waited  time.Duration // since the first event was held
 }
 
-// Read returns the error of flush, if any. p is then still being read into and
+// Hold says that there are events to flush.
+func (h *Holder) Hold() { h.holding = true }
+
+// Release says that there are none.
+func (h *Holder) Release() { h.holding, h.waited = false, 0 }
+
+// Read returns the error of Flush, if any. p is then still being read into and
 // must not be used again.
-func (s *holder) Read(p []byte) (int, error) {
-	if !s.holding {
-		return s.reader.Read(p)
+func (h *Holder) Read(p []byte) (int, error) {
+	if !h.holding {
+		return h.note(h.Reader.Read(p))
 	}
 	// A reader cannot be asked whether it would block, so the wait happens elsewhere.
 	var (
@@ -31,19 +41,26 @@ func (s *holder) Read(p []byte) (int, error) {
 	)
 	go func() {
 		defer close(done)
-		n, err = s.reader.Read(p)
+		n, err = h.Reader.Read(p)
 	}()
 	start := time.Now()
-	patience := time.NewTimer(MaxHold - s.waited)
+	patience := time.NewTimer(MaxHold - h.waited)
 	defer patience.Stop()
 	select {
 	case <-done:
-		s.waited += time.Since(start)
+		h.waited += time.Since(start)
 	case <-patience.C:
-		if err := s.flush(); err != nil {
+		if err := h.Flush(); err != nil {
 			return 0, err
 		}
 		<-done
+	}
+	return h.note(n, err)
+}
+
+func (h *Holder) note(n int, err error) (int, error) {
+	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+		h.Fault = err
 	}
 	return n, err
 }

@@ -21,8 +21,15 @@ type Place struct {
 	Sum     uint32 // CRC-32C of those records
 }
 
-// ErrChanged says that an input does not start with what was read of it before.
-var ErrChanged = errors.New("the file is not the one that was read before")
+var (
+	// ErrChanged says that an input does not start with what was read of it before.
+	ErrChanged = errors.New("the file is not the one that was read before")
+	// ErrShorter is the ErrChanged of an input that ends too soon to tell.
+	ErrShorter = fmt.Errorf("%w: it is shorter", ErrChanged)
+	// ErrUnfinished ends an input to which more may be written. A record that it
+	// cuts off is left for a later reading.
+	ErrUnfinished = errors.New("the file is still being written")
+)
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
@@ -43,7 +50,7 @@ func (p *Place) advance(record []byte) {
 func Read(f *Format, in *Input, text io.Reader, place *Place, sink sensor.Sink) error {
 	in.warn = sink.Warn
 	r := &reading{in: in, sink: sink, decoder: f.New(in), event: NewEvent(f, in)}
-	r.holder = holder{reader: text, flush: r.flush}
+	r.holder = Holder{Reader: text, Flush: r.flush}
 	r.records = records.New(&r.holder, f.Layout, in.Head)
 	if place != nil {
 		if err := r.resume(*place, f.Headed); err != nil {
@@ -76,7 +83,7 @@ func Read(f *Format, in *Input, text io.Reader, place *Place, sink sensor.Sink) 
 type reading struct {
 	in      *Input
 	sink    sensor.Sink
-	holder  holder
+	holder  Holder
 	records *records.Splitter
 	decoder Decoder
 	event   *Event
@@ -95,13 +102,17 @@ func (r *reading) resume(until Place, decode bool) error {
 			_, _ = r.decode() // its event or its fault has been told before
 		}
 	}
-	if end := r.records.Err(); at.Records < until.Records && !errors.Is(end, io.EOF) && !errors.Is(end, io.ErrUnexpectedEOF) {
+	switch end := r.records.Err(); {
+	case at == until:
+		r.understood = at.Records > 0
+		return nil
+	case at.Records == until.Records:
+		return ErrChanged
+	case errors.Is(end, io.EOF), errors.Is(end, io.ErrUnexpectedEOF), errors.Is(end, ErrUnfinished):
+		return ErrShorter
+	default:
 		return end
 	}
-	if r.understood = at.Records > 0; at != until {
-		return ErrChanged
-	}
-	return nil
 }
 
 func (r *reading) decode() ([]event.Field, error) {
@@ -131,7 +142,8 @@ func (r *reading) add() {
 			_ = r.flush() // the error stays in r.err
 		}
 		r.builder.Add(fields...)
-		r.understood, r.holder.holding = true, true
+		r.understood = true
+		r.holder.Hold()
 	case errors.Is(err, ErrNoEvent):
 	case errors.As(err, new(Fatal)):
 		r.fatal = fmt.Errorf("%s: %w", r.position(), err)
@@ -144,7 +156,7 @@ func (r *reading) flush() error {
 	if r.err == nil && r.builder.Len() > 0 {
 		r.err = r.sink.Batch(r.builder.Flush())
 	}
-	r.holder.holding, r.holder.waited = false, 0
+	r.holder.Release()
 	return r.err
 }
 

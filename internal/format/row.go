@@ -31,12 +31,7 @@ func (r Row) Addresses(party string) (all []event.IP) {
 	if v := r.Get(party + ".ip"); v.Kind() == event.Address {
 		all = append(all, v.IP())
 	}
-	for _, text := range r.Get(party + ".others").Strings() {
-		if ip, err := event.ParseIP(text); err == nil {
-			all = append(all, ip)
-		}
-	}
-	return all
+	return append(all, r.Get(party+".others").IPs()...)
 }
 
 func (r Row) index(name string) int {

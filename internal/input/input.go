@@ -1,61 +1,84 @@
-// Package input reads the files that publish, read and policy explain are given,
-// whatever their format, into complete batches.
+// Package input reads files and streams, whatever their format, into complete batches.
+//
+//	bytes ─▶ decompress ─▶ head ─▶ detect ─┬─▶ captures and traces
+//	                                       └─▶ text ─▶ format.Read
 package input
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"slices"
-	"strings"
 	"time"
+
+	"golang.org/x/text/encoding/htmlindex"
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/sensor"
 	"example.org/disco/core/sensor/flow"
-	"example.org/disco/core/sensor/jsonl"
-	"example.org/disco/core/sensor/traces"
 	"example.org/disco/core/vocab"
+	"example.org/disco/internal/dates"
+	"example.org/disco/internal/format"
+	"example.org/disco/internal/format/syslog"
 )
 
 // Stdin is the path that means standard input.
 const Stdin = "-"
 
-// The flow reader tells its protocols and containers apart by itself, so all their names mean the same.
-var (
-	flowFormats  = []string{"flow", "pcap", "pcapng", "netflow", "ipfix", "sflow"}
-	jsonFormats  = []string{"jsonl", "json", "ndjson"}
-	traceFormats = []string{traces.FormatXTrace, traces.FormatOTLP}
-)
-
-// Options are the input flags.
+// Options are the input flags, and the settings under formats.
 type Options struct {
+	format.Options
 	Format   string // empty: detect it
+	Encoding string // empty: UTF-8, or UTF-16 if it looks so
 	Now      bool   // shift times so that the newest is now
 	Sampling int64  // if positive, replaces exporters' rates
 	TLP      string // for events with no label or a more open one
-	Type     string // for events that carry none
+	Patterns []*syslog.Pattern
 
 	// Progress, if not nil, is written what is read.
 	Progress io.Writer
 }
 
-// Check reports what is wrong with the options, by the name of the flag.
+// OptionError is a fault in the option that a flag or a key of this name sets.
+type OptionError struct {
+	Name string
+	Err  error
+}
+
+func (e *OptionError) Error() string { return fmt.Sprintf("--%s: %v", e.Name, e.Err) }
+
+// Check returns an *OptionError if something is wrong with the options.
 func (o Options) Check() error {
-	if formats := slices.Concat(flowFormats, jsonFormats, traceFormats); o.Format != "" && !slices.Contains(formats, o.Format) {
-		return fmt.Errorf("--format: no format %.40q; use one of %s", o.Format, strings.Join(formats, ", "))
+	var first error
+	check := func(name string, err error) {
+		if first == nil && err != nil {
+			first = &OptionError{name, err}
+		}
 	}
-	if _, err := event.ParseTLP(cmp.Or(o.TLP, event.DefaultTLP)); err != nil {
-		return fmt.Errorf("--tlp: %w", err)
+	if o.Format != "" {
+		_, err := o.named(o.Format)
+		check("format", err)
 	}
-	if err := vocab.CheckName(cmp.Or(o.Type, "event")); err != nil {
-		return fmt.Errorf("--type: %w", err)
+	_, err := event.ParseTLP(cmp.Or(o.TLP, event.DefaultTLP))
+	check("tlp", err)
+	check("type", vocab.CheckName(cmp.Or(o.Type, "event")))
+	check("tool", vocab.CheckName(cmp.Or(o.Tool, "none")))
+	if _, err := htmlindex.Get(cmp.Or(o.Encoding, "utf-8")); err != nil {
+		check("encoding", fmt.Errorf("no encoding %.40q; use a name such as windows-1250, iso-8859-2 or shift_jis", o.Encoding))
 	}
-	return nil
+	if order := o.Dates.Order; order != "" && order != dates.DayFirst && order != dates.MonthFirst {
+		check("dates", fmt.Errorf("want %s or %s", dates.DayFirst, dates.MonthFirst))
+	}
+	if year := o.Dates.Year; year != 0 && (year < 1970 || year > 2261) {
+		check("year", errors.New("want one from 1970 to 2261"))
+	}
+	for heading, attribute := range o.Columns {
+		if err := vocab.CheckName(attribute); err != nil {
+			check("columns", fmt.Errorf("%.40s: %w", heading, err))
+		}
+	}
+	return first
 }
 
 // Size returns the files' total size, or -1 if one is a stream. It fails if one
@@ -88,20 +111,23 @@ func Read(paths []string, o Options, sink sensor.Sink) error {
 	if err := o.Check(); err != nil {
 		return err
 	}
-	emit := sink.Batch
-	sink.Batch = func(b *event.Batch) error { return emit(o.complete(b)) }
-	if o.Now {
+	if sink = o.completing(sink); o.Now {
 		return shifted(sink, func(s sensor.Sink) error { return o.readAll(paths, s) })
 	}
 	return o.readAll(paths, sink)
 }
 
-func (o Options) complete(b *event.Batch) *event.Batch {
+// completing gives each event the time, label and count that it may lack.
+func (o Options) completing(sink sensor.Sink) sensor.Sink {
+	emit := sink.Batch
 	label, _ := event.ParseTLP(cmp.Or(o.TLP, event.DefaultTLP))
-	if own := b.Column(event.AttrTLP); own != nil && o.TLP != "" {
-		b = b.With(own.Map(func(v event.Value) event.Value { return event.TextValue(event.StricterTLP(v.Text(), label)) }))
+	sink.Batch = func(b *event.Batch) error {
+		if own := b.Column(event.AttrTLP); own != nil && o.TLP != "" {
+			b = b.With(own.Map(func(v event.Value) event.Value { return event.TextValue(event.StricterTLP(v.Text(), label)) }))
+		}
+		return emit(b.Complete(time.Now().UnixNano(), label))
 	}
-	return b.Complete(time.Now().UnixNano(), label)
+	return sink
 }
 
 func (o Options) readAll(paths []string, sink sensor.Sink) error {
@@ -119,50 +145,24 @@ func (o Options) readAll(paths []string, sink sensor.Sink) error {
 	return cmp.Or(stop, errors.Join(faults...))
 }
 
-func (o Options) readFile(path string, flows *flow.FileReader, sink sensor.Sink) error {
-	name, source := "standard input", io.Reader(os.Stdin)
+func (o Options) readFile(path string, flows *flow.FileReader, sink sensor.Sink) (err error) {
+	source, f := Source{Name: "standard input"}, os.Stdin
 	if path != Stdin {
-		f, err := os.Open(path)
-		if err != nil {
+		if f, err = os.Open(path); err != nil {
 			return err
 		}
 		defer f.Close()
-		name, source = path, f
+		source.Name = path
 	}
-	if o.Progress != nil {
-		source = io.TeeReader(source, o.Progress)
+	if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
+		source.Modified, source.Steady = info.ModTime(), true
 	}
-	r := bufio.NewReaderSize(source, 64<<10)
-	head := peek(r)
-	format := cmp.Or(o.Format, traces.Detect(head))
-	if format == "" && flow.IsCapture(head) || slices.Contains(flowFormats, format) {
-		return flows.Read(name, r)
+	if source.Reader = f; o.Progress != nil {
+		source.Reader = io.TeeReader(f, o.Progress)
 	}
-	for magic, advice := range foreign {
-		if bytes.HasPrefix(head, []byte(magic)) {
-			return fmt.Errorf("%s %s", name, advice)
-		}
+	s, err := o.open(source)
+	if err != nil {
+		return err
 	}
-	if slices.Contains(traceFormats, format) {
-		return traces.Read(name, format, r, sink)
-	}
-	return jsonl.Read(name, r, jsonl.Options{Type: o.Type}, sink)
-}
-
-// foreign knows files that would otherwise pass for countless bad lines of JSON.
-var foreign = map[string]string{
-	"\x1f\x8b":         "is compressed; pipe it through zcat",
-	"BZh":              "is compressed; pipe it through bzcat",
-	"\xfd7zXZ":         "is compressed; pipe it through xzcat",
-	"\x28\xb5\x2f\xfd": "is compressed; pipe it through zstdcat",
-	"\x0c\xa5":         "is in nfdump's own format; nfreplay can send it to the flow sensor",
-}
-
-// peek waits for no more of a stream than it must. A fault in reading shows again later.
-func peek(r *bufio.Reader) []byte {
-	if first, _ := r.Peek(1); string(first) != "{" {
-		_, _ = r.Peek(32)
-	}
-	head, _ := r.Peek(r.Buffered())
-	return head
+	return o.read(s, nil, flows, sink)
 }

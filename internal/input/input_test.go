@@ -3,7 +3,6 @@ package input
 import (
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
@@ -38,16 +37,6 @@ func TestNowShiftsAllFilesAlike(t *testing.T) {
 	first, expires, newest := events[0]["time"].(time.Time), events[0]["expires"].(time.Time), events[1]["time"].(time.Time)
 	if newest.Before(before) || newest.After(time.Now()) || newest.Sub(first) != 24*time.Hour || expires.Sub(newest) != 24*time.Hour {
 		t.Errorf("got %v", events)
-	}
-}
-
-func TestCompressedFileIsNamedAsSuch(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "events")
-	if err := os.WriteFile(path, []byte("\x1f\x8b\x08\n\n"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if err := Read([]string{path}, Options{}, sensor.Sink{}); err == nil || !strings.Contains(err.Error(), "zcat") {
-		t.Errorf("got %v", err)
 	}
 }
 

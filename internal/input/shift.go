@@ -35,7 +35,7 @@ func shifted(sink sensor.Sink, read func(sensor.Sink) error) error {
 		w        = bufio.NewWriter(spool)
 		encoder  = cbor.NewEncoder(w)
 	)
-	readErr := read(sensor.Sink{Skip: sink.Skip, Batch: func(b *event.Batch) error {
+	readErr := read(sensor.Sink{Skip: sink.Skip, Warn: sink.Warn, Batch: func(b *event.Batch) error {
 		newest = max(newest, latest(b.Column(event.AttrTime)), latest(b.Column(event.AttrTimeEnd)))
 		for piece := range block.Pieces(b) {
 			spoolErr = cmp.Or(spoolErr, encoder.Encode(block.Pack(piece)))

@@ -22,6 +22,9 @@ type numbered struct {
 func (s *Splitter) nextRow() bool {
 	for s.lookAhead(0) {
 		n := s.rowLines()
+		if n == 0 {
+			break
+		}
 		s.record, s.start = s.record[:0], s.ahead[0].line
 		for i, l := range s.ahead[:n] {
 			if i > 0 {
@@ -43,9 +46,16 @@ func (s *Splitter) lookAhead(i int) bool {
 	return i < len(s.ahead)
 }
 
+// rowLines returns 0 if a failed read has cut the row off.
 func (s *Splitter) rowLines() int {
 	quoted, size := false, 0
-	for i := 0; i < maxRowLines && size <= MaxBytes && s.lookAhead(i); i++ {
+	for i := 0; i < maxRowLines && size <= MaxBytes; i++ {
+		if !s.lookAhead(i) {
+			if !s.whole() {
+				return 0
+			}
+			break
+		}
 		var sound bool
 		if quoted, sound = quotes(s.ahead[i].text, quoted); !sound {
 			break

@@ -55,10 +55,20 @@ func Read(path string) (string, error) {
 		return "", fmt.Errorf("%s is over the limit of %d MiB", path, maxBytes>>20)
 	}
 	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data))
-	if i := slices.IndexFunc(strings.Split(text, "\n"), func(line string) bool { return !utf8.ValidString(line) }); i >= 0 {
+	if i := slices.IndexFunc(strings.Split(text, "\n"), needsGuess); i >= 0 {
 		return "", fmt.Errorf("%s:%d: not UTF-8; save the file in that encoding", path, i+1)
 	}
-	return text, nil
+	return string(FromLegacy([]byte(text))), nil
+}
+
+// needsGuess reports whether a line has bytes of some code page outside a comment.
+// A wrong guess there could turn a rule off unnoticed.
+func needsGuess(line string) bool {
+	before, _, _ := strings.Cut(line, "#")
+	if strings.Count(before, `"`)%2 == 1 {
+		before = line // the # is in quotes
+	}
+	return !utf8.ValidString(before)
 }
 
 // FromLegacy takes each byte that is no part of a UTF-8 character for Windows-1252,

@@ -35,6 +35,15 @@ func TestACodePageIsRefusedWithItsLine(t *testing.T) {
 	}
 }
 
+func TestACodePageDoesNoHarmInAComment(t *testing.T) {
+	if got, err := read(t, "a: 1 # caf\xe9"); got != "a: 1 # café" || err != nil {
+		t.Errorf("got %q, %v", got, err)
+	}
+	if _, err := read(t, "a: \"#caf\xe9\""); err == nil {
+		t.Error("text in quotes passed for a comment")
+	}
+}
+
 func TestAHugeFileIsRefused(t *testing.T) {
 	if _, err := read(t, strings.Repeat("x", 16<<20+1)); err == nil || !strings.Contains(err.Error(), "16 MiB") {
 		t.Errorf("got %v", err)

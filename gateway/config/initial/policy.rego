@@ -4,8 +4,12 @@
 # input: peer {name, asn, groups}, feed, type, tlp; for answer also assurance
 package disco
 
-# Free text, user names, tags, and what describes the inside of this network.
-private := ["message", "description", "user", "tag", "exporter", "nat", "trace.detail"]
+# Free text, user names, tags, what describes the inside of this network, and the
+# parts of logs and alerts that no filter or mask can see into.
+private := [
+	"message", "description", "user", "tag", "exporter", "nat", "trace.detail",
+	"extra", "source.others", "destination.others",
+]
 
 export := {
 	"allow": input.tlp != "red",

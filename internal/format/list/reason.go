@@ -17,6 +17,7 @@ const (
 	replaced   Reason = "replaced"
 	withdrawn  Reason = "withdrawn"
 	anonymized Reason = "anonymised"
+	masked     Reason = "perhaps masked (see --peer-prefixes)"
 	spoofed    Reason = "spoofed"
 	test       Reason = "from tests"
 	overflow   Reason = "from overflow rows"

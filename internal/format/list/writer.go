@@ -27,6 +27,8 @@ type WriterOptions struct {
 	Now       func() time.Time // nil: time.Now
 	// Live prints changes as they happen, ADDRESS or -ADDRESS, instead of the list at Close.
 	Live bool
+	// PeerPrefixes lists other domains' prefixes too, although any may be a masked address.
+	PeerPrefixes bool
 }
 
 // Writer lists the source addresses of events for a firewall. It serves one goroutine.
@@ -34,6 +36,7 @@ type Writer struct {
 	out       *bufio.Writer
 	now       func() time.Time
 	live      bool
+	trusting  bool // of peers' prefixes
 	protected []event.IP
 	limit     int
 	ledger    ledger
@@ -46,7 +49,7 @@ func NewWriter(w io.Writer, o WriterOptions) *Writer {
 		o.Now = time.Now
 	}
 	return &Writer{
-		out: bufio.NewWriter(w), now: o.Now, live: o.Live, protected: ipsOf(o.Protected),
+		out: bufio.NewWriter(w), now: o.Now, live: o.Live, trusting: o.PeerPrefixes, protected: ipsOf(o.Protected),
 		limit: maxEntries, ledger: newLedger(), omitted: map[Reason]int{},
 	}
 }
@@ -81,7 +84,11 @@ func (w *Writer) add(row format.Row, now int64) {
 		w.omitted[noSource]++
 	}
 	for _, address := range addresses {
-		if reason := cmp.Or(reason, addressReason(address, w.protected)); reason != "" {
+		reason := cmp.Or(reason, addressReason(address, w.protected))
+		if reason == "" && address.Host > 0 && row.Has(event.AttrScope) && !w.trusting {
+			reason = masked
+		}
+		if reason != "" {
 			w.omitted[reason]++
 		} else {
 			w.ledger.add(by, claim{address, until})

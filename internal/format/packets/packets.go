@@ -14,6 +14,7 @@ import (
 	"example.org/disco/core/sensor"
 	"example.org/disco/core/sensor/flow"
 	"example.org/disco/internal/capture"
+	"example.org/disco/internal/format"
 )
 
 // Name is the format's, for --format and exporter.format.
@@ -44,7 +45,7 @@ func IsTraffic(head []byte) bool {
 // then, one call of r.Read outlives Read, until r yields or is closed.
 func Read(name string, r *bufio.Reader, sink sensor.Sink) error {
 	run := &reading{name: name, sink: sink}
-	run.source = source{reader: r, flush: run.flush}
+	run.source = format.Holder{Reader: r, Flush: run.flush}
 	file, err := capture.Open(&run.source)
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
@@ -52,7 +53,7 @@ func Read(name string, r *bufio.Reader, sink sensor.Sink) error {
 	for number := 1; run.err == nil; number++ {
 		p, err := file.Next()
 		if err != nil {
-			if run.flush() == nil && run.source.err == nil && !errors.Is(err, io.EOF) {
+			if run.flush() == nil && run.source.Fault == nil && !errors.Is(err, io.EOF) {
 				run.skip(number, err)
 			}
 			break
@@ -66,8 +67,8 @@ func Read(name string, r *bufio.Reader, sink sensor.Sink) error {
 	switch {
 	case run.err != nil:
 		return run.err
-	case run.source.err != nil:
-		return fmt.Errorf("%s: %w", name, run.source.err)
+	case run.source.Fault != nil:
+		return fmt.Errorf("%s: %w", name, run.source.Fault)
 	case run.understood:
 		return nil
 	}
@@ -78,7 +79,7 @@ func Read(name string, r *bufio.Reader, sink sensor.Sink) error {
 type reading struct {
 	name      string
 	sink      sensor.Sink
-	source    source
+	source    format.Holder
 	rows      []row
 	fragments firstFragments
 
@@ -107,7 +108,8 @@ func (r *reading) add(p *capture.Packet) {
 		r.warnedOfFrame = true
 		r.warn("some frames show no IP header, as with ARP, encrypted Wi-Fi or a very short snap length")
 	}
-	if r.understood, r.source.holding = true, true; len(r.rows) == event.MaxRows {
+	r.source.Hold()
+	if r.understood = true; len(r.rows) == event.MaxRows {
 		_ = r.flush() // the error stays in r.err
 	}
 }
@@ -116,7 +118,8 @@ func (r *reading) flush() error {
 	if r.err == nil && len(r.rows) > 0 {
 		r.err = r.sink.Batch(batchOf(r.rows))
 	}
-	r.rows, r.source.holding, r.source.waited = r.rows[:0], false, 0
+	r.rows = r.rows[:0]
+	r.source.Release()
 	return r.err
 }
 

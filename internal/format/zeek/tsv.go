@@ -128,9 +128,17 @@ func unescape(cell []byte) []byte {
 		return cell
 	}
 	return escaped.ReplaceAllFunc(cell, func(run []byte) []byte {
-		if text, err := strconv.Unquote(`"` + string(run) + `"`); err == nil && utf8.ValidString(text) {
-			return []byte(text)
+		text, _ := strconv.Unquote(`"` + string(run) + `"`) // the pattern admits only sound escapes
+		var out []byte
+		for text != "" {
+			r, size := utf8.DecodeRuneInString(text)
+			if r == utf8.RuneError && size == 1 {
+				out = fmt.Appendf(out, `\x%02x`, text[0])
+			} else {
+				out = append(out, text[:size]...)
+			}
+			text = text[size:]
 		}
-		return run
+		return out
 	})
 }

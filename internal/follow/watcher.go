@@ -1,0 +1,118 @@
+package follow
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"example.org/disco/core/store"
+)
+
+// maxFollowed bounds the files that one input's wildcards may hold open.
+const maxFollowed = 512
+
+// watcher runs one input.
+type watcher struct {
+	*Service
+	Config
+	tally *tally
+	since time.Time // what was rotated before then is history, and is left alone
+}
+
+func (w *watcher) run(ctx context.Context) {
+	var marks []*mark
+	for {
+		err := w.node.Store().Update(func(tx *store.Tx) error {
+			marks, w.since = w.load(tx)
+			return nil
+		})
+		if w.tally.fault(w.Path, err); err == nil {
+			break
+		}
+		if !sleep(ctx, retry) {
+			return
+		}
+	}
+	if w.Spool {
+		w.spool(ctx, w.newShelf(marks))
+	} else {
+		w.followAll(ctx, marks)
+	}
+}
+
+// resolve returns where a path of the settings is.
+func (w *watcher) resolve(path string) string {
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(w.Dir, path)
+}
+
+// followAll gives each file that the path matches a goroutine, for as long as it is there.
+func (w *watcher) followAll(ctx context.Context, marks []*mark) {
+	var (
+		running sync.WaitGroup
+		shelves = map[string]*shelf{}
+		ended   = make(chan string, maxFollowed)
+		busy    = map[string]bool{}
+	)
+	defer running.Wait()
+	families := w.matches()
+	for _, m := range marks { // their files may have been rotated away
+		if shelves[m.Family] == nil {
+			shelves[m.Family], families = w.newShelf(nil), append(families, m.Family)
+		}
+		shelves[m.Family].marks = append(shelves[m.Family].marks, m)
+	}
+	for {
+		for len(ended) > 0 {
+			family := <-ended
+			delete(busy, family)
+			delete(shelves, family)
+		}
+		var fault error
+		for _, family := range families {
+			switch {
+			case busy[family]:
+			case len(busy) == maxFollowed:
+				fault = fmt.Errorf("%s matches over %d files; remove old ones, or use spool", w.Path, maxFollowed)
+			default:
+				s := cmp.Or(shelves[family], w.newShelf(nil))
+				busy[family] = true
+				running.Go(func() { s.follow(ctx, family); ended <- family })
+			}
+		}
+		if len(busy) == 0 {
+			fault = fmt.Errorf("%s is not there yet, or may not be read", w.Path)
+		}
+		if w.tally.fault(w.Path, fault); !sleep(ctx, listEvery) {
+			return
+		}
+		families = w.matches()
+	}
+}
+
+// matches returns the files that the path names, less those that are rotations of another.
+func (w *watcher) matches() (names []string) {
+	pattern := w.Path
+	if !filepath.IsAbs(pattern) {
+		pattern = filepath.Join(literal.Replace(w.Dir), pattern)
+	}
+	paths, _ := filepath.Glob(pattern) // the settings have checked the pattern
+	for _, path := range paths {
+		if _, ok := look(path); ok && !slices.ContainsFunc(paths, func(other string) bool { return isRotation(path, other) }) {
+			if !filepath.IsAbs(w.Path) {
+				path, _ = filepath.Rel(w.Dir, path) // so that the node's directory may move
+			}
+			names = append(names, path)
+		}
+	}
+	return names
+}
+
+var literal = strings.NewReplacer(`\`, `\\`, `*`, `\*`, `?`, `\?`, `[`, `\[`)
