@@ -32,13 +32,9 @@ var (
 
 // ListenSyslog binds a host and port for both UDP and TCP.
 func (c *Collector) ListenSyslog(address string) (*port.Port, error) {
-	datagram := func(from netip.Addr, payload []byte) (reply []byte) {
-		c.takeMessage(from, payload)
-		return nil
-	}
 	p, err := port.Both(address,
 		func(address string) (*port.Port, error) { return c.gate.TCP(address, c.serveStream) },
-		func(address string) (*port.Port, error) { return c.gate.UDP(address, datagram) })
+		func(address string) (*port.Port, error) { return c.gate.UDP(address, c.serveDatagram) })
 	if err != nil {
 		return nil, fmt.Errorf("syslog collector: %w", err)
 	}
@@ -62,6 +58,11 @@ func (c *Collector) ListenSyslogTLS(address string, config func() *tls.Config) (
 		return nil, fmt.Errorf("syslog collector for TLS: %w", err)
 	}
 	return p, nil
+}
+
+func (c *Collector) serveDatagram(from netip.Addr, payload []byte) (reply []byte) {
+	c.takeMessage(from, payload)
+	return nil
 }
 
 func (c *Collector) serveStream(from netip.Addr, conn net.Conn) {

@@ -28,7 +28,8 @@ func (g *Gate) UDP(address string, serve func(from netip.Addr, payload []byte) (
 		return nil, err
 	}
 	// Linux cuts the size down to its limit, and the BSDs refuse one that is over it.
-	for size := wantBuffer; size > 0 && conn.SetReadBuffer(size) != nil; size /= 2 {
+	for size := wantBuffer; size > 0 && conn.SetReadBuffer(size) != nil; {
+		size /= 2
 	}
 	askForDrops(conn)
 	run := func(ctx context.Context) error {

@@ -52,7 +52,8 @@ func (p *Pattern) compile(match string) (err error) {
 	p.prefix, _ = cutWord(p.prefix)
 	shortest, longest := `(?s)^`, `(?s)^`
 	both := func(expr string) { shortest, longest = shortest+expr, longest+expr }
-	for group := 1; ; {
+	group := 1
+	for {
 		literal, rest, found := strings.Cut(match, "%{")
 		if both(quote(literal)); !found {
 			break
@@ -77,6 +78,9 @@ func (p *Pattern) compile(match string) (err error) {
 	}
 	if p.shortest, err = regexp.Compile(shortest); err != nil {
 		return err
+	}
+	if p.shortest.NumSubexp() != group-1 {
+		return errors.New(`a \Q lacks its \E`)
 	}
 	if longest != shortest {
 		p.longest, err = regexp.Compile(longest)

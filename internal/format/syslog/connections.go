@@ -55,7 +55,8 @@ func (c *connections) forget(key connection) (known bool) {
 }
 
 func swap(e *format.Event, a, b string) {
-	first, second := e.Take(a), e.Take(b)
-	e.Add(a, second)
-	e.Add(b, first)
+	if first, second := e.Get(a), e.Get(b); first.Defined() && second.Defined() {
+		e.Set(a, second)
+		e.Set(b, first)
+	}
 }

@@ -43,9 +43,9 @@ func cutStamp(text string) (s stamp, rest string) {
 		if s.year = strings.Contains(shape, "9999"); !s.year {
 			rest, s.year = cutEnding(rest, " 2099", " 1979")
 		}
-		if after := strings.TrimPrefix(rest, ":"); after == "" || after[0] == ' ' {
+		if endsWord(rest) {
 			s.text = start[:len(start)-len(rest)]
-			return s, strings.TrimLeft(after, " ")
+			return s, strings.TrimLeft(strings.TrimPrefix(rest, ":"), " ")
 		}
 	}
 	return stamp{}, text
@@ -54,11 +54,17 @@ func cutStamp(text string) (s stamp, rest string) {
 // cutEnding cuts the first shape that reaches to the end of a word.
 func cutEnding(text string, shapes ...string) (string, bool) {
 	for _, shape := range shapes {
-		if rest, ok := cutShape(text, shape); ok && (rest == "" || rest[0] == ' ' || rest[0] == ':') {
+		if rest, ok := cutShape(text, shape); ok && endsWord(rest) {
 			return rest, true
 		}
 	}
 	return text, false
+}
+
+// endsWord allows a colon, but not one within an IPv6 address.
+func endsWord(rest string) bool {
+	rest = strings.TrimPrefix(rest, ":")
+	return rest == "" || rest[0] == ' '
 }
 
 func cutShape(text, shape string) (rest string, ok bool) {
