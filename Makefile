@@ -8,7 +8,8 @@ endif
 
 GOLANGCI_LINT := v2.15.0
 CONCURRENT := ./core ./core/pubsub ./core/store ./core/sensor/flow ./core/sensor/traces ./core/xtrace ./importer ./gateway/... ./internal/wire \
-	./internal/routes ./internal/routes/speaker ./internal/routes/rpki ./keys/dnsbind
+	./internal/routes ./internal/routes/speaker ./internal/routes/rpki ./keys/dnsbind \
+	./internal/follow ./internal/input ./internal/listen ./internal/output ./internal/port
 FUZZTIME ?= 20s
 
 .PHONY: build demo test race interop lint bench fuzz
@@ -37,7 +38,7 @@ bin/golangci-lint-$(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
 	mv bin/golangci-lint $@
 
-# Needs nfcapd and nfdump, from Debian's package nfdump, and flowgen.
+# Needs Debian's packages nfdump and jq, and flowgen.
 bench: build
 	go run ./testbed/bench -disco bin/disco $(BENCHFLAGS)
 

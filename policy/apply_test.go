@@ -31,6 +31,8 @@ func TestRedact(t *testing.T) {
 			row{"source.ip.top": eventtest.List(`["100.64.1.2"]`), "a": "kept"}, row{"a": "kept"}},
 		{"routers repeat addresses", `"drop": ["source.ip"], "mask": {"destination.ip": [24, 48]}`,
 			row{"nat.source.ip": ip("100.64.1.2"), "nat.destination.ip": ip("192.0.2.7"), "exporter.next_hop": ip("192.0.2.7"), "a": "kept"}, row{"a": "kept"}},
+		{"so do logs and alerts", `"mask": {"source.ip": [24, 48]}`,
+			row{"message": "from 100.64.1.2", "extra.src": ip("100.64.1.2"), "source.others": eventtest.List(`["100.64.1.3"]`), "source.fqdn": "h.example", "a": "kept"}, row{"a": "kept"}},
 		{"which may leave if the originals do", `"drop": ["message"]`,
 			row{"nat.source.ip": ip("100.64.1.2")}, row{"nat.source.ip": ip("100.64.1.2")}},
 		{"letter case does not matter, and lists are no way round", `"drop": ["user"], "mask": {"source": [24, 48]}`,

@@ -11,6 +11,7 @@ type Field struct {
 type Builder struct {
 	columns []*columnBuilder
 	byName  map[string]*columnBuilder
+	start   columnBuilder // stands before an event's first field
 	rows    int
 	text    int // bytes of text added
 }
@@ -39,12 +40,13 @@ func (b *Builder) Fits(fields []Field) bool {
 
 // Add appends an event. Of two fields with one name, the first counts.
 func (b *Builder) Add(fields ...Field) {
-	for i, f := range fields {
+	c := &b.start
+	for i := range fields {
+		f := &fields[i]
 		if !f.Value.Defined() {
 			continue
 		}
-		c := b.column(i, f.Name)
-		if len(c.Words) <= b.rows {
+		if c = b.column(c, f.Name); len(c.Words) <= b.rows {
 			c.pad(b.rows)
 			c.add(f.Value)
 			b.text += len(f.Value.text)
@@ -53,11 +55,11 @@ func (b *Builder) Add(fields ...Field) {
 	b.rows++
 }
 
-// column finds or starts the column for an event's i-th field.
-func (b *Builder) column(i int, name string) *columnBuilder {
-	// Events mostly list their attributes as the one before did.
-	if i < len(b.columns) && b.columns[i].Name == name {
-		return b.columns[i]
+// column finds or starts the column for the field after previous.
+func (b *Builder) column(previous *columnBuilder, name string) *columnBuilder {
+	// An attribute mostly follows the one that it followed last time.
+	if previous.next != nil && previous.next.Name == name {
+		return previous.next
 	}
 	c := b.byName[name]
 	if c == nil {
@@ -67,6 +69,7 @@ func (b *Builder) column(i int, name string) *columnBuilder {
 		c = &columnBuilder{Column: Column{Name: name}}
 		b.byName[name], b.columns = c, append(b.columns, c)
 	}
+	previous.next = c
 	return c
 }
 
@@ -104,13 +107,30 @@ func ColumnOf(name string, n int, value func(i int) Value) *Column {
 // columnBuilder finds a column's kind from its values.
 type columnBuilder struct {
 	Column
-	codes map[Value]uint64
+	next  *columnBuilder
+	texts map[string]uint64
+	codes map[Value]uint64 // of other kinds
+	last  uint64           // the code last given
 }
 
 func (c *columnBuilder) pad(rows int) {
-	for len(c.Words) < rows {
-		c.add(Value{})
+	n := len(c.Words)
+	if n >= rows {
+		return
 	}
+	if c.High != nil {
+		c.High = append(c.High, make([]uint64, rows-n)...)
+	}
+	if c.Host != nil {
+		c.Host = append(c.Host, make([]uint8, rows-n)...)
+	}
+	if c.Absent == nil {
+		c.Absent = make([]bool, n, cap(c.Words))
+	}
+	for range rows - n {
+		c.Absent = append(c.Absent, true)
+	}
+	c.Words = append(c.Words, make([]uint64, rows-n)...)
 }
 
 func (c *columnBuilder) add(v Value) {
@@ -150,18 +170,29 @@ func (c *columnBuilder) admit(k Kind) {
 }
 
 func (c *columnBuilder) code(v Value) uint64 {
-	if last := len(c.Dict) - 1; last >= 0 && c.Dict[last] == v {
-		return uint64(last)
+	if c.Dict != nil && c.Dict[c.last] == v {
+		return c.last
 	}
-	code, ok := c.codes[v]
-	if !ok {
-		if c.codes == nil {
-			c.codes = map[Value]uint64{}
+	var known bool
+	if v.kind == Text { // a map of strings is much the faster
+		if c.last, known = c.texts[v.text]; !known {
+			c.last = enter(&c.texts, v.text, len(c.Dict))
 		}
-		code = uint64(len(c.Dict))
-		c.codes[v], c.Dict = code, append(c.Dict, v)
+	} else if c.last, known = c.codes[v]; !known {
+		c.last = enter(&c.codes, v, len(c.Dict))
 	}
-	return code
+	if !known {
+		c.Dict = append(c.Dict, v)
+	}
+	return c.last
+}
+
+func enter[K comparable](codes *map[K]uint64, key K, code int) uint64 {
+	if *codes == nil {
+		*codes = map[K]uint64{}
+	}
+	(*codes)[key] = uint64(code)
+	return uint64(code)
 }
 
 func (c *columnBuilder) finish() *Column {

@@ -116,7 +116,7 @@ func (e *Event) put(k *Key, t jsonscan.Token) error {
 		case err != nil && k.vital():
 			return fmt.Errorf("%s: %w", k.path, err)
 		case err != nil:
-			e.in.Warn(fmt.Sprintf("some values of %s are no %s, and stay under extra", k.path, k.name))
+			e.in.Warn(fmt.Sprintf("some values of %s do not suit the attribute %s, and stay under extra", k.path, k.name))
 			e.keepExtra(k, infer(t))
 			return nil
 		}

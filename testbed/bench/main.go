@@ -4,6 +4,7 @@
 //	feeds           no more CPU than nfcapd, and under 400 MB of memory
 //	subscriptions   a thousand cost at most three times the CPU of one that gets the same flows
 //	budget          at the disk budget, memory and the file level off
+//	eve             a Suricata log is read three times as fast as by jq, in memory that does not grow
 package main
 
 import (
@@ -29,7 +30,7 @@ var (
 	records = flag.Int("records", 2_000_000, "flow records in the capture")
 	seed    = flag.Int("seed", 1, "the capture's seed")
 	rate    = flag.Int("rate", 8000, "datagrams a second, of 25 records each")
-	suites  = flag.String("suites", "feeds,subscriptions,budget", "which to run")
+	suites  = flag.String("suites", "feeds,subscriptions,budget,eve", "which to run")
 	rounds  = flag.Int("rounds", 5, "runs of each collector, taken in turn")
 )
 
@@ -85,6 +86,8 @@ func bench() error {
 			err = errors.Join(err, compare(dir, allFlowsCollectors(), capture), compare(dir, fewFlowsCollectors(), capture))
 		case "budget":
 			err = errors.Join(err, budget(dir, capture))
+		case "eve":
+			err = errors.Join(err, eve(dir))
 		default:
 			return fmt.Errorf("no suite %q", name)
 		}

@@ -70,7 +70,7 @@ func (t *tsv) row(record []byte, e *format.Event) error {
 	if t.columns == nil {
 		return errors.New("no #fields line comes before it; zeek-cut keeps that with -c")
 	}
-	separator := []byte(t.separator)
+	separator, record := []byte(t.separator), bytes.TrimRight(record, " ")
 	if n := bytes.Count(record, separator) + 1; n != len(t.columns) {
 		return fmt.Errorf("%d values, but #fields names %d", n, len(t.columns))
 	}
