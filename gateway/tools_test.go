@@ -48,7 +48,7 @@ func TestAnAlertReachesAPeersWebhookOnceAndRedacted(t *testing.T) {
 	w := newWorld(t)
 	var up atomic.Bool
 	bodies := make(chan string, 10)
-	hook := httptest.NewServer(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
+	hook := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		if !up.Load() {
 			panic(http.ErrAbortHandler)
 		}

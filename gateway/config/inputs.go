@@ -59,7 +59,7 @@ func (c *compiler) inputs() error {
 
 func (c *compiler) checkSource(s source, cfg follow.Config) error {
 	_, badPattern := filepath.Match(cfg.Path, "")
-	info, missing := os.Stat(c.path(cfg.Path))
+	info, _ := os.Stat(c.path(cfg.Path))
 	own, _ := os.Stat(c.dir)
 	switch {
 	case (s.Follow == "") == (s.Spool == ""):
@@ -70,7 +70,7 @@ func (c *compiler) checkSource(s source, cfg follow.Config) error {
 		return fmt.Errorf("%s: %w", cfg.Path, badPattern)
 	case slices.ContainsFunc(c.out.Inputs, func(other follow.Config) bool { return c.path(other.Path) == c.path(cfg.Path) }):
 		return fmt.Errorf("%s is an input already", cfg.Path)
-	case missing != nil:
+	case info == nil: // it may yet come, and the status will say if it does not
 	case cfg.Spool && os.SameFile(info, own):
 		return errors.New("the node's own directory cannot be a spool")
 	case cfg.Spool && !info.IsDir():

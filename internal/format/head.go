@@ -19,7 +19,10 @@ const maxSamples = 64
 func (h Head) Records(layout records.Layout) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		s := records.New(bytes.NewReader(h), layout, h)
-		for n := 0; n < maxSamples && s.Next() && yield(s.Record()); n++ {
+		for n := 0; n < maxSamples && s.Next(); n++ {
+			if !yield(s.Record()) {
+				return
+			}
 		}
 	}
 }

@@ -104,21 +104,14 @@ func (e *Event) Value(k *Key, v event.Value) error {
 	return nil
 }
 
-// put fails for a bad address, time, type or label, which would make the event
-// say something else. Any other value that does not suit its attribute stays under extra.
 func (e *Event) put(k *Key, t jsonscan.Token) error {
 	if t.Kind == jsonscan.Null || k.name == Ignored {
 		return nil
 	}
 	if t.Kind != k.lastKind || string(t.Text) != k.lastText {
 		v, err := e.valueOf(k, t)
-		switch {
-		case err != nil && k.vital():
-			return fmt.Errorf("%s: %w", k.path, err)
-		case err != nil:
-			e.in.Warn(fmt.Sprintf("some values of %s do not suit the attribute %s, and stay under extra", k.path, k.name))
-			e.keepExtra(k, infer(t))
-			return nil
+		if err != nil {
+			return e.unsuited(k, t, err)
 		}
 		// Text is its own spelling, and a number is parsed faster than it is copied.
 		if k.lastKind, k.lastValue = jsonscan.Null, v; v.Kind() == event.Text || v.Kind() == event.List {
@@ -141,6 +134,17 @@ func (e *Event) put(k *Key, t jsonscan.Token) error {
 		e.keepExtra(k, v)
 	}
 	k.seenIn = e.serial
+	return nil
+}
+
+// unsuited fails for a bad address, time, type or label, without which the event
+// would say something else. Any other value stays under extra.
+func (e *Event) unsuited(k *Key, t jsonscan.Token, cause error) error {
+	if k.vital() {
+		return fmt.Errorf("%s: %w", k.path, cause)
+	}
+	e.in.Warn(fmt.Sprintf("some values of %s do not suit the attribute %s, and stay under extra", k.path, k.name))
+	e.keepExtra(k, infer(t))
 	return nil
 }
 

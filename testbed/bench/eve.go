@@ -85,7 +85,9 @@ func (t *timed) run() error {
 	return nil
 }
 
-func (t *timed) median() float64 { return slices.Sorted(slices.Values(t.wall))[len(t.wall)/2].Seconds() }
+func (t *timed) median() float64 {
+	return slices.Sorted(slices.Values(t.wall))[len(t.wall)/2].Seconds()
+}
 
 func eve(dir string) error {
 	small, large := filepath.Join(dir, "eve.json"), filepath.Join(dir, "eve10.json")

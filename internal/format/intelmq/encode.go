@@ -60,7 +60,7 @@ func Encoder(domain string) format.Encoder {
 			o.SetText("feed.provider", row.Text(event.AttrOrigin))
 		}
 		carry := func(attribute string) bool {
-			return !placed[attribute] && !(restored(row) && vocab.Within(attribute, vocab.Extra))
+			return !placed[attribute] && (!restored(row) || !vocab.Within(attribute, vocab.Extra))
 		}
 		for key, value := range row.Envelope(domain, carry) {
 			o[envelope+key] = value
