@@ -9,7 +9,7 @@ endif
 GOLANGCI_LINT := v2.15.0
 CONCURRENT := ./core ./core/pubsub ./core/store ./core/sensor/flow ./core/sensor/traces ./core/xtrace ./importer ./gateway/... ./internal/wire \
 	./internal/routes ./internal/routes/speaker ./internal/routes/rpki ./keys/dnsbind \
-	./internal/follow ./internal/input ./internal/listen ./internal/output ./internal/port
+	./internal/follow ./internal/format ./internal/input ./internal/listen ./internal/output ./internal/port
 FUZZTIME ?= 20s
 
 .PHONY: build demo test race interop lint bench fuzz

@@ -9,11 +9,12 @@ type Field struct {
 // Builder makes batches row by row, for the edges where events come one at a
 // time. The zero Builder is ready to use.
 type Builder struct {
-	columns []*columnBuilder
-	byName  map[string]*columnBuilder
-	start   columnBuilder // stands before an event's first field
-	rows    int
-	text    int // bytes of text added
+	columns  []*columnBuilder
+	byName   map[string]*columnBuilder
+	start    columnBuilder // stands before an event's first field
+	expected int           // rows, going by the last batch
+	rows     int
+	text     int // bytes of text added
 }
 
 // maxBatchText keeps a batch of wordy events about as large as a batch of flows.
@@ -66,7 +67,7 @@ func (b *Builder) column(previous *columnBuilder, name string) *columnBuilder {
 		if b.byName == nil {
 			b.byName = map[string]*columnBuilder{}
 		}
-		c = &columnBuilder{Column: Column{Name: name}}
+		c = &columnBuilder{Column: Column{Name: name, Words: make([]uint64, 0, b.expected)}}
 		b.byName[name], b.columns = c, append(b.columns, c)
 	}
 	previous.next = c
@@ -81,7 +82,7 @@ func (b *Builder) Flush() *Batch {
 		columns[i] = c.finish()
 	}
 	batch := NewBatch(b.rows, columns...)
-	*b = Builder{}
+	*b = Builder{expected: b.rows + b.rows/16}
 	return batch
 }
 

@@ -24,6 +24,8 @@ type Format struct {
 	// Headed marks a format whose decoder must see every record, also those
 	// that an earlier reading has passed on.
 	Headed bool
+	// Independent marks one whose records need no others, and none of which is Fatal.
+	Independent bool
 	// Types is the built-in table that classifies its records, if it has one.
 	Types *Table
 
@@ -67,6 +69,8 @@ type Input struct {
 	Options
 	Name string // as messages give it
 	Head Head
+	// Steady says that a read never waits for a writer.
+	Steady bool
 
 	warn    func(string)
 	warned  map[string]bool
@@ -85,5 +89,5 @@ func (in *Input) Warn(text string) {
 		in.warned = map[string]bool{}
 	}
 	in.warned[text] = true
-	in.warn(in.Name + ": " + text)
+	in.warn(text)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -78,6 +79,25 @@ func TestTake(t *testing.T) {
 	e.SetText("b", "2")
 	if got := e.Take("a"); got.Text() != "1" || formattest.Show(e.Row) != "b=2" {
 		t.Errorf("took %v, leaving %v", got, e.Row)
+	}
+}
+
+func TestParallelReadingKeepsTheOrderAndStops(t *testing.T) {
+	var text strings.Builder
+	for i := range 10 * event.MaxRows {
+		fmt.Fprintf(&text, `{"n":%d,"port":"x"%s`+"\n", i, "}"[:min(i%1000, 1)])
+	}
+	independent := *sample
+	independent.Independent = true
+	want, got := formattest.Read(t, sample, format.Options{}, text.String()), new(formattest.Result)
+	got.Err = format.Read(&independent, &format.Input{Name: "in", Steady: true}, strings.NewReader(text.String()), nil, got.Sink(t))
+	if !slices.EqualFunc(got.Rows, want.Rows, slices.Equal) || !slices.Equal(got.Skipped, want.Skipped) || len(got.Skipped) != 41 || len(got.Warnings) != 1 || got.Err != nil {
+		t.Errorf("%d rows, %d skips, warnings %q, error %v", len(got.Rows), len(got.Skipped), got.Warnings, got.Err)
+	}
+	sink, full, calls := got.Sink(t), errors.New("full"), 0
+	sink.Batch = func(*event.Batch) error { calls++; return full }
+	if err := format.Read(&independent, &format.Input{Steady: true}, strings.NewReader(text.String()), nil, sink); !errors.Is(err, full) || calls != 1 {
+		t.Errorf("%v after %d calls", err, calls)
 	}
 }
 

@@ -48,28 +48,24 @@ func (p *Place) advance(record []byte) {
 // The sink is called on the caller's goroutine, also when the input pauses. If
 // it fails then, one call of text.Read outlives Read, until text yields or is closed.
 func Read(f *Format, in *Input, text io.Reader, place *Place, sink sensor.Sink) error {
-	in.warn = sink.Warn
-	r := &reading{in: in, sink: sink, decoder: f.New(in), event: NewEvent(f, in)}
+	if sink.Warn != nil {
+		in.warn = func(text string) { sink.Warn(in.Name + ": " + text) }
+	}
+	r := newReading(f, in, sink)
 	r.holder = Holder{Reader: text, Flush: r.flush}
 	r.records = records.New(&r.holder, f.Layout, in.Head)
-	if place != nil {
-		if err := r.resume(*place, f.Headed); err != nil {
-			return fmt.Errorf("%s: %w", in.Name, err)
-		}
+	if f.Independent && in.Steady && place == nil {
+		r.inParallel(f)
+	} else if err := r.inOrder(f, place); err != nil {
+		return fmt.Errorf("%s: %w", in.Name, err)
 	}
-	for r.err == nil && r.fatal == nil && r.records.Next() {
-		if r.add(); place != nil && r.err == nil && r.fatal == nil {
-			place.advance(r.records.Record())
-		}
-	}
-	_ = r.flush() // the error stays in r.err
 	switch end := r.records.Err(); {
 	case r.err != nil:
 		return r.err
 	case r.fatal != nil:
 		return r.fatal
 	case errors.Is(end, io.ErrUnexpectedEOF):
-		r.skip(errors.New("the file is cut short"))
+		r.skip(r.position(r.records.Line()), errors.New("the file is cut short"))
 	case !errors.Is(end, io.EOF):
 		return fmt.Errorf("%s: %w", in.Name, end)
 	}
@@ -95,11 +91,31 @@ type reading struct {
 	err        error // from the sink
 }
 
+func newReading(f *Format, in *Input, sink sensor.Sink) *reading {
+	return &reading{in: in, sink: sink, decoder: f.New(in), event: NewEvent(f, in)}
+}
+
+// inOrder fails only if it cannot resume.
+func (r *reading) inOrder(f *Format, place *Place) error {
+	if place != nil {
+		if err := r.resume(*place, f.Headed); err != nil {
+			return err
+		}
+	}
+	for r.err == nil && r.fatal == nil && r.records.Next() {
+		if r.add(r.records.Record(), r.records.Line()); place != nil && r.err == nil && r.fatal == nil {
+			place.advance(r.records.Record())
+		}
+	}
+	_ = r.flush() // the error stays in r.err
+	return nil
+}
+
 func (r *reading) resume(until Place, decode bool) error {
 	var at Place
 	for at.Records < until.Records && r.records.Next() {
 		if at.advance(r.records.Record()); decode {
-			_, _ = r.decode() // its event or its fault has been told before
+			_, _ = r.decode(r.records.Record()) // its event or its fault has been told before
 		}
 	}
 	switch end := r.records.Err(); {
@@ -115,8 +131,7 @@ func (r *reading) resume(until Place, decode bool) error {
 	}
 }
 
-func (r *reading) decode() ([]event.Field, error) {
-	record := r.records.Record()
+func (r *reading) decode(record []byte) ([]event.Field, error) {
 	if len(record) > records.MaxBytes {
 		return nil, errTooLong
 	}
@@ -134,37 +149,42 @@ func (r *reading) decode() ([]event.Field, error) {
 	return r.event.Finish()
 }
 
-func (r *reading) add() {
-	fields, err := r.decode()
+func (r *reading) add(record []byte, line int) {
+	fields, err := r.decode(record)
 	switch {
 	case err == nil:
 		if !r.builder.Fits(fields) {
 			_ = r.flush() // the error stays in r.err
 		}
 		r.builder.Add(fields...)
-		r.understood = true
 		r.holder.Hold()
 	case errors.Is(err, ErrNoEvent):
 	case errors.As(err, new(Fatal)):
-		r.fatal = fmt.Errorf("%s: %w", r.position(), err)
+		r.fatal = fmt.Errorf("%s: %w", r.position(line), err)
 	default:
-		r.skip(err)
+		r.skip(r.position(line), err)
 	}
 }
 
 func (r *reading) flush() error {
-	if r.err == nil && r.builder.Len() > 0 {
-		r.err = r.sink.Batch(r.builder.Flush())
+	if r.builder.Len() > 0 {
+		r.emit(r.builder.Flush())
 	}
 	r.holder.Release()
 	return r.err
 }
 
-func (r *reading) position() string { return fmt.Sprintf("%s: line %d", r.in.Name, r.records.Line()) }
-
-func (r *reading) skip(cause error) {
-	if r.fault == nil {
-		r.fault = fmt.Errorf("%s: %w", r.position(), cause)
+func (r *reading) emit(b *event.Batch) {
+	if r.understood = true; r.err == nil {
+		r.err = r.sink.Batch(b)
 	}
-	r.sink.Skip(r.position(), cause)
+}
+
+func (r *reading) position(line int) string { return fmt.Sprintf("%s: line %d", r.in.Name, line) }
+
+func (r *reading) skip(position string, cause error) {
+	if r.fault == nil {
+		r.fault = fmt.Errorf("%s: %w", position, cause)
+	}
+	r.sink.Skip(position, cause)
 }

@@ -90,7 +90,7 @@ func Resume(source Source, place *format.Place, o Options, sink sensor.Sink) err
 
 func (o Options) read(s *stream, place *format.Place, flows *flow.FileReader, sink sensor.Sink) error {
 	if f := s.reader.text; f != nil {
-		in := &format.Input{Options: o.Options, Name: s.Name, Head: o.textOf(s.head)}
+		in := &format.Input{Options: o.Options, Name: s.Name, Head: o.textOf(s.head), Steady: s.Steady}
 		in.Dates.Near = s.Modified
 		return format.Read(f, in, o.decode(s), place, sink)
 	}

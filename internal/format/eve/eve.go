@@ -16,7 +16,7 @@ var types string
 
 // Format is EVE JSON.
 var Format = &format.Format{
-	Name: "eve", Aliases: []string{"suricata"}, Layout: records.JSON, Types: format.MustTable(types),
+	Name: "eve", Aliases: []string{"suricata"}, Layout: records.JSON, Independent: true, Types: format.MustTable(types),
 	Detect: func(head format.Head) bool {
 		return head.AnyObject(func(has format.Keys) bool { return has["event_type"] && has["timestamp"] && !has["type"] })
 	},

@@ -28,7 +28,7 @@ var table = format.MustTable(types)
 
 // Format is IDEA0.
 var Format = &format.Format{
-	Name: name, Aliases: []string{"warden"}, Layout: records.JSON, Types: table,
+	Name: name, Aliases: []string{"warden"}, Layout: records.JSON, Independent: true, Types: table,
 	Detect: func(head format.Head) bool {
 		return head.AnyObject(func(has format.Keys) bool { return has["detecttime"] || has["format"] && has["category"] && has["id"] })
 	},

@@ -21,7 +21,7 @@ var table = format.MustTable(types)
 
 // Format is IntelMQ's JSON.
 var Format = &format.Format{
-	Name: name, Layout: records.JSON, Types: table,
+	Name: name, Layout: records.JSON, Independent: true, Types: table,
 	Detect: func(head format.Head) bool {
 		return head.AnyObject(func(has format.Keys) bool {
 			return !has["type"] && (has["time.observation"] || has["time.source"] || has["classification.type"] || has["classification.taxonomy"] ||

@@ -15,7 +15,7 @@ import (
 
 // Format is any JSON that no other format claims.
 var Format = &format.Format{
-	Name: "jsonl", Aliases: []string{"json", "ndjson"}, Layout: records.JSON, Own: true,
+	Name: "jsonl", Aliases: []string{"json", "ndjson"}, Layout: records.JSON, Independent: true, Own: true,
 	Detect: func(head format.Head) bool { return head.IsJSON() },
 	New:    func(in *format.Input) format.Decoder { return &parser{defaultType: in.Type} },
 }
