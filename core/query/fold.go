@@ -102,13 +102,14 @@ func (t *total) sum(int64) event.Value {
 }
 
 func sumFold() reducer {
-	return &fold[total]{include: (*total).include, combine: (*total).combine, finish: (*total).sum}
+	f := &fold[total]{include: (*total).include, combine: (*total).combine, finish: (*total).sum}
+	return codec[total]{f, (*total).write, (*total).read}
 }
 
 // meanFold gives the mean over base events. In a row that is already an
 // aggregate, a counter holds their sum and anything else stands for each of them.
 func meanFold(counter bool) reducer {
-	return &fold[total]{
+	f := &fold[total]{
 		include: func(t *total, v sample) {
 			if !counter && v.count > 1 && v.Kind().Numeric() {
 				v.Value = event.FloatValue(v.Float() * float64(v.count))
@@ -120,6 +121,7 @@ func meanFold(counter bool) reducer {
 			return event.FloatValue(t.float() / float64(t.count)) // 0/0 is undefined
 		},
 	}
+	return codec[total]{f, (*total).write, (*total).read}
 }
 
 // valueFold is for operators whose state is their result.
@@ -166,12 +168,13 @@ func edgeFold(last bool) reducer {
 			*s = v
 		}
 	}
-	return &fold[sample]{
+	f := &fold[sample]{
 		include: include,
 		combine: func(s, later *sample) { include(s, *later) },
 		finish:  func(s *sample, _ int64) event.Value { return s.Value },
 		holds:   func(s *sample) int { return len(s.Text()) },
 	}
+	return codec[sample]{f, (*sample).write, (*sample).read}
 }
 
 func sameFold() reducer {

@@ -52,6 +52,9 @@ type Spec struct {
 	Ref  string
 	Refs bool
 
+	// Class confines the query to some nodes of a cluster. Only a node knows them.
+	Class string
+
 	// Groups and Memory override DefaultGroups and DefaultMemory.
 	Groups int
 	Memory int64
@@ -260,7 +263,7 @@ func (q *Query) Match(b *event.Batch) *event.Batch {
 
 // Test reports for each row whether Match would keep it.
 func (q *Query) Test(b *event.Batch) []bool {
-	untraced := q.spec.Untraced && !vocab.Within(q.spec.Type, vocab.Trace)
+	untraced := q.untraced()
 	isType := &satisfies{attribute: event.AttrType, passes: func(v event.Value) bool {
 		return vocab.Within(v.Text(), q.spec.Type) && (!untraced || !vocab.Within(v.Text(), vocab.Trace))
 	}}
@@ -272,6 +275,8 @@ func (q *Query) Test(b *event.Batch) []bool {
 	}
 	return passes
 }
+
+func (q *Query) untraced() bool { return q.spec.Untraced && !vocab.Within(q.spec.Type, vocab.Trace) }
 
 // Project removes the dropped attributes.
 func (q *Query) Project(b *event.Batch) *event.Batch {

@@ -3,6 +3,7 @@ package query
 import (
 	"errors"
 	"fmt"
+	"iter"
 
 	"example.org/disco/core/event"
 	"example.org/disco/internal/units"
@@ -59,20 +60,46 @@ func (r *Result) AddMatched(b *event.Batch) error {
 	case b.Len() == 0:
 		return nil
 	case r.aggregator != nil:
-		if r.aggregator.Add(b); r.aggregator.full() {
-			return fmt.Errorf("%w: its groups need over %s; use fewer or coarser keys, such as source.ip/24, drop attributes, or narrow the filter or the time range",
-				ErrMemory, units.Size(r.q.spec.Memory))
-		}
-		for _, done := range r.aggregator.Completed() {
-			if err := r.deliver(done); err != nil {
-				return err
-			}
-		}
-		return nil
+		r.aggregator.Add(b)
+		return r.aggregated()
 	case r.sorter != nil:
 		return r.sorter.add(b)
 	}
 	return r.deliver(b)
+}
+
+// aggregated follows each addition to the aggregator.
+func (r *Result) aggregated() error {
+	if r.aggregator.full() {
+		return fmt.Errorf("%w: its groups need over %s; use fewer or coarser keys, such as source.ip/24, drop attributes, or narrow the filter or the time range",
+			ErrMemory, units.Size(r.q.spec.Memory))
+	}
+	for _, done := range r.aggregator.Completed() {
+		if err := r.deliver(done); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Partials yields the groups that Flush would emit, unsorted and unlimited: see
+// Aggregator.Partials. A query that does not aggregate has none.
+func (r *Result) Partials() iter.Seq[[]byte] {
+	if r.aggregator == nil {
+		return func(func([]byte) bool) {}
+	}
+	return r.aggregator.Partials()
+}
+
+// MergePartial is Add for events that another Result has aggregated.
+func (r *Result) MergePartial(data []byte) error {
+	if r.aggregator == nil {
+		return fmt.Errorf("%w: the query does not aggregate", ErrPartial)
+	}
+	if err := r.aggregator.MergePartial(data); err != nil {
+		return err
+	}
+	return r.aggregated()
 }
 
 // Size estimates the bytes that the result holds.

@@ -25,7 +25,7 @@ type distinct struct {
 
 func distinctFold() reducer {
 	var scratch []byte
-	return &fold[distinct]{
+	f := &fold[distinct]{
 		include: func(d *distinct, v sample) {
 			scratch = appendIdentity(scratch[:0], v.Value)
 			d.insert(xxhash.Sum64(scratch))
@@ -44,6 +44,7 @@ func distinctFold() reducer {
 			return min(len(d.hashes), 1)*128 + 20*len(d.hashes)
 		},
 	}
+	return codec[distinct]{f, (*distinct).write, (*distinct).read}
 }
 
 // appendIdentity appends bytes that no other value has.
@@ -100,7 +101,7 @@ type tally struct {
 }
 
 func topFold(k int) reducer {
-	return &fold[frequent]{
+	summaries := &fold[frequent]{
 		include: func(f *frequent, v sample) {
 			f.add(v.Value, tally{v.count, v.count})
 			f.trim()
@@ -114,6 +115,7 @@ func topFold(k int) reducer {
 		finish: func(f *frequent, _ int64) event.Value { return f.top(k) },
 		holds:  func(f *frequent) int { return min(f.bytes, 1)*512 + f.bytes },
 	}
+	return codec[frequent]{summaries, (*frequent).write, (*frequent).read}
 }
 
 func tallyBytes(v event.Value) int { return 80 + len(v.Text()) }
