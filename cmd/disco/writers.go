@@ -11,6 +11,7 @@ import (
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
+	"example.org/disco/core/vocab"
 	"example.org/disco/gateway/config"
 	"example.org/disco/internal/format"
 	"example.org/disco/internal/format/csv"
@@ -62,6 +63,19 @@ func (c *cli) outputPrinter(spec *query.Spec, live bool, first ...string) (*even
 		p.writer = csv.NewWriter(c.stdout, live)
 		return p, nil
 	}
+	// Unless it is asked for, an aggregate's address is the prefix that covers its
+	// events, which another tool would take for the accused.
+	for _, party := range []string{event.AttrSourceIP, event.AttrDestinationIP} {
+		if !aggregates(*spec) || groupsBy(*spec, party) {
+			continue
+		}
+		if party == event.AttrSourceIP && c.output == outputAddresses {
+			return nil, usagef("--output addresses needs source.ip in --by, or no aggregate")
+		}
+		if !slices.ContainsFunc(spec.Agg, func(agg string) bool { return strings.HasPrefix(agg, party+"=") }) {
+			spec.Drop = append(spec.Drop, party)
+		}
+	}
 	local, err := config.LoadLocal(c.dir)
 	switch c.output {
 	case "idea":
@@ -75,6 +89,7 @@ func (c *cli) outputPrinter(spec *query.Spec, live bool, first ...string) (*even
 		}
 		if aggregates(*spec) || len(spec.Drop) > 0 {
 			_ = (*filterFlag)(&spec.Where).Set(blockable(time.Now())) // the rows will no longer tell
+			c.warn("expired, anonymised, spoofed and test events are left out first, and not counted")
 		}
 	}
 	return p, err
@@ -82,6 +97,13 @@ func (c *cli) outputPrinter(spec *query.Spec, live bool, first ...string) (*even
 
 func aggregates(spec query.Spec) bool {
 	return spec.Total || len(spec.By)+len(spec.Agg) > 0 || spec.Every > 0 || spec.Max > 0
+}
+
+func groupsBy(spec query.Spec, address string) bool {
+	return slices.ContainsFunc(spec.By, func(key string) bool {
+		name, _, _ := strings.Cut(key, "/")
+		return slices.Contains(vocab.New().Expand(strings.TrimSpace(name)), address)
+	})
 }
 
 func blockable(now time.Time) string {

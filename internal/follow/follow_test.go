@@ -210,6 +210,21 @@ func TestSeveralRotationsWhileStoppedButNoHistory(t *testing.T) {
 	b.wantStill("log", 6)
 }
 
+func TestAPatternDoesNotTakeARenamedFileForANewOne(t *testing.T) {
+	for _, to := range []string{"notice.2026-01-05-10-00-00.log", "other.log"} {
+		t.Run(to, func(t *testing.T) {
+			b := newBench(t, Config{Path: "*.log"})
+			b.add("notice.log", lines(1, 2))
+			b.want(2)
+			b.rename("notice.log", to)
+			b.add("witness.log", lines(3, 3)) // once this is read, the pattern has met the other too
+			b.want(3)
+			b.add("notice.log", lines(4, 4))
+			b.wantStill("notice.log", 4)
+		})
+	}
+}
+
 func TestAWriterThatIsLateToReopen(t *testing.T) {
 	b := newBench(t, Config{Path: "log"})
 	b.add("log", lines(1, 1)+lines(2, 2)[:9])

@@ -64,7 +64,10 @@ func newMark(f file) *mark { return &mark{ID: rand.Text(), Family: f.family} }
 
 func (m *mark) isOrphan() bool { return m.File.Inode == 0 }
 
-func (m *mark) orphan() { m.File.Inode, m.orphaned = 0, time.Now() }
+func (w *watcher) orphan(m *mark) {
+	w.owners.CompareAndDelete(m.File.Inode, m.Family)
+	m.File.Inode, m.orphaned = 0, time.Now()
+}
 
 // startsLike reports whether a file that starts so may hold the mark's content, or the first of it.
 func (m *mark) startsLike(start []byte) bool {

@@ -120,6 +120,9 @@ func (r *reading) commit(staged *core.Staged, done bool) error {
 	if *r.mark = next; !slices.Contains(r.marks, r.mark) {
 		r.marks = append(r.marks, r.mark)
 	}
+	if !r.Spool {
+		r.owners.Store(next.File.Inode, next.Family)
+	}
 	r.tellSkips()
 	return nil
 }

@@ -69,7 +69,7 @@ func (s *shelf) locate(files []file) map[uint64]*mark {
 		switch f, ok := present[m.File.Inode]; {
 		case m.isOrphan():
 		case !ok || owned[f.Inode] != nil || f.version != m.File && !s.stillHolds(f, m):
-			m.orphan()
+			s.orphan(m)
 			clear(s.waiting) // one of them may be its copy
 		default:
 			owned[f.Inode], m.Family = m, f.family

@@ -114,7 +114,7 @@ func (s *shelf) tail(ctx context.Context, f file, m *mark, interrupt func() bool
 		})
 		switch {
 		case errors.Is(err, format.ErrChanged) && !m.isOrphan():
-			m.orphan()
+			s.orphan(m)
 			clear(s.waiting)
 			return nil // a sibling may have its content, and comes first
 		case errors.Is(err, format.ErrUnfinished):

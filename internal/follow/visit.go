@@ -36,7 +36,7 @@ func (s *shelf) visit(ctx context.Context, f file, own *mark) (_ *mark, again ti
 			return m, again, err
 		}
 		if m == own {
-			m.orphan()
+			s.orphan(m)
 		} else if errors.Is(err, format.ErrShorter) && !s.Spool {
 			return nil, 0, nil // a copy from before the last records that were read
 		}
@@ -47,6 +47,7 @@ func (s *shelf) visit(ctx context.Context, f file, own *mark) (_ *mark, again ti
 		return nil, 0, nil
 	case s.Spool:
 	case f.Modified < s.since.UnixNano():
+		s.tally.log.Info("a file is left alone, because it looks like a rotation from before the input was configured", "file", f.path)
 		return nil, 0, nil
 	case 0 <= f.age() && f.age() < copyTime:
 		return nil, copyTime, nil

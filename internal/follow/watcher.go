@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -22,6 +23,9 @@ type watcher struct {
 	Config
 	tally *tally
 	since time.Time // what was rotated before then is history, and is left alone
+	// owners has the family that holds each inode, so that a file which is renamed
+	// to another that the pattern matches is not read twice.
+	owners sync.Map
 }
 
 func (w *watcher) run(ctx context.Context) {
@@ -62,13 +66,15 @@ func (w *watcher) followAll(ctx context.Context, marks []*mark) {
 		busy    = map[string]bool{}
 	)
 	defer running.Wait()
-	families := w.matches()
+	var families []string
 	for _, m := range marks { // their files may have been rotated away
 		if shelves[m.Family] == nil {
 			shelves[m.Family], families = w.newShelf(nil), append(families, m.Family)
 		}
 		shelves[m.Family].marks = append(shelves[m.Family].marks, m)
+		w.owners.Store(m.File.Inode, m.Family)
 	}
+	families = append(families, w.matches(families)...)
 	for {
 		for len(ended) > 0 {
 			family := <-ended
@@ -93,22 +99,28 @@ func (w *watcher) followAll(ctx context.Context, marks []*mark) {
 		if w.tally.fault(w.Path, fault); !sleep(ctx, listEvery) {
 			return
 		}
-		families = w.matches()
+		families = w.matches(slices.Collect(maps.Keys(busy)))
 	}
 }
 
-// matches returns the files that the path names, less those that are rotations of another.
-func (w *watcher) matches() (names []string) {
+// matches returns the files that the path names, less those that belong to another,
+// which may be one of the known families and not be there just now.
+func (w *watcher) matches(known []string) (names []string) {
 	pattern := w.Path
 	if !filepath.IsAbs(pattern) {
 		pattern = filepath.Join(literal.Replace(w.Dir), pattern)
 	}
 	paths, _ := filepath.Glob(pattern) // the settings have checked the pattern
+	for i := 0; i < len(paths) && !filepath.IsAbs(w.Path); i++ {
+		paths[i], _ = filepath.Rel(w.Dir, paths[i]) // so that the node's directory may move
+	}
+	bases := slices.Concat(paths, known)
 	for _, path := range paths {
-		if _, ok := look(path); ok && !slices.ContainsFunc(paths, func(other string) bool { return isRotation(path, other) }) {
-			if !filepath.IsAbs(w.Path) {
-				path, _ = filepath.Rel(w.Dir, path) // so that the node's directory may move
-			}
+		v, ok := look(w.resolve(path))
+		if owner, owned := w.owners.Load(v.Inode); !ok || owned && owner != path {
+			continue
+		}
+		if !slices.ContainsFunc(bases, func(base string) bool { return isRotation(path, base) }) {
 			names = append(names, path)
 		}
 	}

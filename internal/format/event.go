@@ -164,6 +164,9 @@ func (e *Event) Finish() ([]event.Field, error) {
 		e.SetText(vocab.ExporterFormat, e.format.Name)
 	}
 	e.SetText(vocab.ExporterTool, e.in.Tool)
+	if e.in.label != "" {
+		e.SetText(event.AttrTLP, event.StricterTLP(e.Text(event.AttrTLP), e.in.label))
+	}
 	eventType := e.Text(event.AttrType)
 	if e.in.Expires > 0 && vocab.Within(eventType, vocab.Report) && !e.Has(event.AttrExpires) {
 		from := cmp.Or(e.Get(event.AttrTimeEnd), e.Get(event.AttrTime), event.TimeValue(time.Now().UnixNano()))

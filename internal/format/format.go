@@ -8,8 +8,10 @@ package format
 
 import (
 	"errors"
+	"regexp"
 	"time"
 
+	"example.org/disco/core/event"
 	"example.org/disco/internal/dates"
 	"example.org/disco/internal/records"
 )
@@ -74,7 +76,18 @@ type Input struct {
 
 	warn    func(string)
 	warned  map[string]bool
-	sampled bool // the head has been searched for the order of dates
+	label   string // see NoteLabel
+	sampled bool   // the head has been searched for the order of dates
+}
+
+var marking = regexp.MustCompile(`(?i)\bTLP ?[:-]? ?(clear|white|green|amber\+strict|amber|red)\b`)
+
+// NoteLabel has a TLP label in a title or a comment apply to the records that follow.
+func (in *Input) NoteLabel(text string) {
+	for _, m := range marking.FindAllStringSubmatch(text, -1) {
+		label, _ := event.ParseTLP(m[1]) // the pattern admits no other
+		in.label = event.StricterTLP(in.label, label)
+	}
 }
 
 // maxWarnings bounds those of one input.

@@ -2,6 +2,7 @@ package format
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"example.org/disco/core/event"
@@ -25,6 +26,7 @@ type Names struct {
 	known  map[string]string
 	byPath map[string]*Key
 	taken  map[string]bool // names under extra
+	needed func(extra string) bool
 	root   *Key
 	count  int
 }
@@ -33,6 +35,19 @@ type Names struct {
 func NewNames(known map[string]string) *Names {
 	n := &Names{known: known}
 	n.forget()
+	return n
+}
+
+// Needing names the attributes under extra that the decoder reads, which therefore
+// never go to extra.rest. One that ends in a dot is the prefix of an envelope.
+func (n *Names) Needing(extras ...string) *Names {
+	n.needed = func(extra string) bool {
+		return slices.ContainsFunc(extras, func(name string) bool {
+			enclosed, ok := strings.CutPrefix(extra, name)
+			_, builtin := vocab.Lookup(enclosed)
+			return ok && (enclosed == "" || strings.HasSuffix(name, ".") && (builtin || enclosed == relayKey))
+		})
+	}
 	return n
 }
 
@@ -46,6 +61,7 @@ type Key struct {
 	name      string // the attribute, if it has one
 	attribute vocab.Attribute
 	extra     string // its name under extra, if it can have one
+	needed    bool   // see Needing
 	seenIn    int
 
 	// Neighbouring records repeat most values, which then need no second parse.
@@ -75,6 +91,7 @@ func (n *Names) Key(path string) *Key {
 			k.extra = ""
 		}
 		n.taken[k.extra] = true
+		k.needed = n.needed != nil && n.needed(k.extra)
 		k.attribute, _ = vocab.Lookup(k.name)
 		n.byPath[path] = k
 	}
@@ -180,5 +197,9 @@ func (e *Event) keepExtra(k *Key, v event.Value) {
 		name = ""
 	}
 	k.seenIn = e.serial
-	e.addExtra(name, k.path, v)
+	if k.needed && name != "" {
+		e.Add(name, v)
+	} else {
+		e.addExtra(name, k.path, v)
+	}
 }

@@ -154,6 +154,21 @@ func TestACodePageIsGuessedAloudOrNamed(t *testing.T) {
 	}
 }
 
+func TestALabelCountsWhereverPeoplePutIt(t *testing.T) {
+	for _, text := range []string{"TLP:RED\nip,comment\n192.0.2.1,x\n", "ip;TLP Level\n192.0.2.1;RED\n", "# Marked TLP:RED\n192.0.2.1\n", "# TLP:RED\nip,tlp\n192.0.2.1,green\n"} {
+		formattest.Check(t, readStream(t, Options{}, strings.NewReader(text)).Rows[0], "tlp=red")
+	}
+}
+
+func TestATableWithoutItsHeaderDoesNotPassForAList(t *testing.T) {
+	for _, text := range []string{"192.0.2.1,10.0.0.5,22\n", "192.0.2.1\t10.0.0.5\n", "192.0.2.1,2020-01-01 10:00:00,22\n"} {
+		r := readStream(t, Options{}, strings.NewReader(text))
+		if told := fmt.Sprint(r.Err, r.Warnings); !strings.Contains(told, "--columns") && !strings.Contains(told, "--format") {
+			t.Errorf("%q: got %+v", text, r)
+		}
+	}
+}
+
 func FuzzDetectAndRead(f *testing.F) {
 	for _, text := range samples {
 		f.Add(text)

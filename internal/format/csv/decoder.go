@@ -78,10 +78,12 @@ func (d *Decoder) aboveHeader(text string) error {
 	case text == d.expected, d.expected == "" && h.known > 0 && !isComment(text): // a pipe's head may end early
 		return cmp.Or(d.start(h), format.ErrNoEvent)
 	case isComment(text):
+		d.in.NoteLabel(text)
 		return format.ErrNoEvent
 	case d.expected != "" && wide && party.Resembles(text):
 		return errors.New("the row has an address, and stands above the header")
 	case d.expected != "", !wide && !party.Resembles(text) && mayWiden(d.in.Head):
+		d.in.NoteLabel(text)
 		d.in.Warn(fmt.Sprintf("the line %.60q is taken for a title", text))
 		return format.ErrNoEvent
 	}

@@ -69,6 +69,7 @@ var usual = sync.OnceValue(func() Headings {
 			" ip_range start_ip first_ip ip_start ip_from source.network" +
 			" src? address? addr? indicator? ioc? ioc_value? host? network? subnet? source?",
 		event.AttrDestinationIP: each(destination, address) + " id.resp_h da dst? dest? destination? target? victim?",
+		event.AttrTLP:           "tlp tlp_level tlp_label tlp_marking tlp_color tlp_colour traffic_light_protocol",
 		attrRangeEnd:            "end_ip last_ip ip_end ip_to",
 
 		"source.port":      each(source, "port") + " id.orig_p spt sp",

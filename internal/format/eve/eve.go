@@ -21,7 +21,7 @@ var Format = &format.Format{
 		return head.AnyObject(func(has format.Keys) bool { return has["event_type"] && has["timestamp"] && !has["type"] })
 	},
 	New: func(*format.Input) format.Decoder {
-		return &decoder{names: format.NewNames(attributes), classes: map[kind]string{}}
+		return &decoder{names: format.NewNames(attributes).Needing("extra.alert.category", "extra.direction", "extra.alert.source.ip"), classes: map[kind]string{}}
 	},
 }
 

@@ -32,13 +32,17 @@ var Format = &format.Format{
 	Detect: func(head format.Head) bool {
 		return head.AnyObject(func(has format.Keys) bool { return has["detecttime"] || has["format"] && has["category"] && has["id"] })
 	},
-	New: func(*format.Input) format.Decoder { return decoder{format.NewNames(attributes)} },
+	New: func(*format.Input) format.Decoder { return decoder{format.NewNames(attributes).Needing(needed...)} },
 }
 
 var attributes = map[string]string{
 	"format": format.Ignored, "id": event.AttrID, "predid": vocab.Replaces, "detecttime": event.AttrTime, "tlp": event.AttrTLP,
 	"description": "description", "confidence": "confidence", "bytecount": event.AttrBytes, "packetcount": event.AttrPackets,
 }
+
+const envelope = "extra._disco."
+
+var needed = []string{envelope, "extra.category", "extra.source", "extra.target"}
 
 type decoder struct{ names *format.Names }
 
@@ -66,7 +70,7 @@ func (d decoder) Decode(record []byte, e *format.Event) error {
 			e.Add("protocol", event.IntValue(n))
 		}
 	}
-	e.OpenEnvelope("extra._disco.")
+	e.OpenEnvelope(envelope)
 	switch {
 	case slices.ContainsFunc(categories, func(c string) bool { return strings.EqualFold(c, "test") }):
 		// Whatever else it says, nobody should act on it.

@@ -28,7 +28,9 @@ var Format = &format.Format{
 				has["feed.name"] || has["__type"] || has["time"] && (has["feed"] || has["classification"]))
 		})
 	},
-	New: func(in *format.Input) format.Decoder { return decoder{format.NewNames(readKeys), in.Type} },
+	New: func(in *format.Input) format.Decoder {
+		return decoder{format.NewNames(readKeys).Needing(needed...), in.Type}
+	},
 }
 
 // attributes are the keys that mean the same in both directions.
@@ -49,6 +51,11 @@ var readKeys = func() map[string]string {
 
 // envelope holds the attributes that IntelMQ has no key for.
 const envelope = "extra.disco."
+
+var needed = []string{
+	envelope, envelope + "source.pseudonym", envelope + "destination.pseudonym", "extra.time.observation",
+	"extra.source.network", "extra.destination.network", "extra.classification.type", "extra.classification.taxonomy",
+}
 
 type decoder struct {
 	names       *format.Names

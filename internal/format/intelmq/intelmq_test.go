@@ -2,6 +2,7 @@ package intelmq
 
 import (
 	"encoding/json"
+	"fmt"
 	"reflect"
 	"strings"
 	"testing"
@@ -65,6 +66,15 @@ func TestOurEventsReadBack(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestAWideEventKeepsItsEnvelope(t *testing.T) {
+	text := `{"type":"event.log.suricata","time":"2026-01-05T10:00:00Z","tlp":"amber+strict","source.spoofed":true,"source.ip":"192.0.2.0/24"`
+	for i := range 200 {
+		text += fmt.Sprintf(`,"extra.k%d":1`, i)
+	}
+	written, _ := write(t, formattest.Rows(t, native.Format, format.Options{}, text+"}")[0])
+	formattest.Check(t, read(t, written), "type=event.log.suricata; tlp=amber+strict; source.spoofed=true; source.ip=192.0.2.0/24; exporter.relay=isp-a")
 }
 
 func TestEveryTypeOfTheTaxonomyIsKnown(t *testing.T) {

@@ -14,10 +14,14 @@ import (
 
 var errNoAddress = errors.New("does not start with an address; if it is a comment, start it with #")
 
+const ifTable = "give --columns, such as --columns 1=source.ip,2=destination.ip"
+
 // line is some addresses, and what is said of them.
 type line struct {
 	party.Party
 	remark string
+	// tabular says that the line may as well be a row of a table, with other addresses than the accused.
+	tabular bool
 }
 
 // parseLine returns format.ErrNoEvent for a comment.
@@ -27,7 +31,8 @@ func parseLine(text string) (l line, err error) {
 		return l, format.ErrNoEvent
 	}
 	var words string
-	switch l.Party, words, err = party.Parse(netblock(text)); {
+	plain := netblock(text)
+	switch l.Party, words, err = party.Parse(plain); {
 	case err != nil:
 		return l, err
 	case len(l.Addresses) == 0:
@@ -35,6 +40,11 @@ func parseLine(text string) (l line, err error) {
 	case words != "" && party.Resembles(words):
 		return l, fmt.Errorf("%.60q has an address among words; give it a line of its own, or put # before the words", words)
 	}
+	several := len(l.Addresses) > 1 && !strings.ContainsAny(strings.TrimSuffix(plain, words), "-–")
+	if several && words != "" {
+		return l, fmt.Errorf("%.60q looks like a row of a table; %s", text, ifTable)
+	}
+	l.tabular = several || words != "" && plain == text
 	l.remark = strings.TrimSpace(strings.TrimRight(words, "\t ,;|\"") + " " + comment)
 	return l, nil
 }

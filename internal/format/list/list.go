@@ -16,7 +16,7 @@ import (
 
 // Format makes a report of each line that starts with an address, a prefix or a range.
 var Format = &format.Format{
-	Name: "list", Aliases: []string{"addresses", "txt"}, Layout: records.Lines,
+	Name: "list", Aliases: []string{"addresses", "txt"}, Layout: records.Lines, Headed: true,
 	Detect: detect,
 	New:    func(in *format.Input) format.Decoder { return &decoder{in: in, titles: titlesIn(in.Head)} },
 }
@@ -64,12 +64,19 @@ type decoder struct {
 func (d *decoder) Decode(record []byte, e *format.Event) error {
 	text := string(record)
 	if d.titles[text] {
+		d.in.NoteLabel(text)
 		d.in.Warn(fmt.Sprintf("the line %.60q is taken for a title", strings.TrimSpace(text)))
 		return format.ErrNoEvent
 	}
 	l, err := parseLine(text)
+	if errors.Is(err, format.ErrNoEvent) {
+		d.in.NoteLabel(text)
+	}
 	if err != nil {
 		return err
+	}
+	if l.tabular {
+		d.in.Warn("every address at the start of a line is taken for a source, and the words after it for a remark; if this is a table, " + ifTable + "; if a log, --format syslog")
 	}
 	e.SetText(event.AttrType, cmp.Or(d.in.Type, format.Undetermined))
 	l.Set(e, "source")

@@ -44,7 +44,7 @@ func (p *parser) Decode(record []byte, e *format.Event) error {
 		return err
 	}
 	if p.defaultType == "" {
-		return errors.New(`no "type"; add one, or give --type`)
+		return errors.New(`no "type"; add one, or give --type; if these are another tool's records, give --format`)
 	}
 	e.SetText(event.AttrType, p.defaultType)
 	return nil

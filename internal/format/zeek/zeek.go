@@ -9,6 +9,8 @@ import (
 	"math"
 	"path/filepath"
 	"regexp"
+	"slices"
+	"strings"
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/vocab"
@@ -24,14 +26,18 @@ var Format = &format.Format{
 	Name: "zeek", Aliases: []string{"bro"}, Layout: records.JSON, Headed: true, Types: format.MustTable(types),
 	Detect: func(head format.Head) bool {
 		return header.Match(head) || head.AnyObject(func(has format.Keys) bool {
-			return has["ts"] && (has["uid"] || has["id.orig_h"] || has["_path"] || has["note"] || has["fuid"] || has["peer"] ||
-				has["host"] && (has["port_num"] || has["software_type"]) || has["certificate.version"])
+			knownHost := has["host"] && len(has) == 2
+			return has["ts"] && (knownHost || slices.ContainsFunc(telling, func(key string) bool { return has[key] }))
 		})
 	},
 	New: func(in *format.Input) format.Decoder {
 		return &decoder{names: format.NewNames(attributes), file: logName.FindString(filepath.Base(in.Name)), tsv: newTSV()}
 	},
 }
+
+// telling are keys that Zeek's logs have beside ts, and other programs' rarely do.
+var telling = strings.Fields(`uid uids fuid fuids id.orig_h _path note peer port_num software_type certificate.version
+	issuer_subject compile_ts hashalgorithm location analyzer_name`)
 
 var (
 	header  = regexp.MustCompile(`(?i)\A\s*(#separator |#fields\t)`)

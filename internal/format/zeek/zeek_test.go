@@ -54,6 +54,12 @@ func TestJoinedLogsAndBadRows(t *testing.T) {
 	formattest.Check(t, r.Rows[3], "protocol=; extra.proto=unknown_transport")
 }
 
+func TestLogsWithoutAConnectionAreDetected(t *testing.T) {
+	for _, rest := range []string{`"uids":["C1"],"mac":"00:11:22:33:44:55"`, `"host":"192.0.2.1"`, `"level":"Reporter::INFO","message":"x","location":""`} {
+		formattest.Check(t, formattest.Rows(t, Format, format.Options{}, `{"ts":1767607200.0,`+rest+"}")[0], "type=event.log.zeek; time=2026-01-05T10:00:00Z")
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	formattest.Fuzz(f, Format, notices, `{"ts":1767607200,"conn_state":"S0","duration":1e300,"proto":"icmp"}`)
 }
