@@ -56,7 +56,7 @@ func wantError(t *testing.T, err error, text string) {
 	}
 }
 
-func wantIs(t *testing.T, err, want error) {
+func wantIs(t testing.TB, err, want error) {
 	t.Helper()
 	if !errors.Is(err, want) {
 		t.Fatalf("got error %v, want %v", err, want)
