@@ -12,9 +12,9 @@ import (
 
 func echo(_ context.Context, _ string, c net.Conn) { _, _ = io.Copy(c, c) }
 
-func dial(from *testNode, node, service string) net.Conn {
+func dialA(from *testNode, service string) net.Conn {
 	from.t.Helper()
-	c, err := from.Dial(from.t.Context(), node, service)
+	c, err := from.Dial(from.t.Context(), "a", service)
 	check(from.t, err)
 	return c
 }
@@ -36,12 +36,12 @@ func TestCalls(t *testing.T) {
 	a.Handle("echo", echo)
 	a.Handle("greet", func(_ context.Context, from string, c net.Conn) { _, _ = io.WriteString(c, from) })
 	a.Handle("deaf", func(ctx context.Context, _ string, _ net.Conn) { <-ctx.Done() })
-	roundTrip(t, dial(a, "a", "echo"), 3*window)
+	roundTrip(t, dialA(a, "echo"), 3*window)
 	b := a.invite("b").start()
 	settle(t, 2, a, b)
 
-	roundTrip(t, dial(b, "a", "echo"), 8*window+1)
-	if got, err := io.ReadAll(dial(b, "a", "greet")); string(got) != "b" || err != nil {
+	roundTrip(t, dialA(b, "echo"), 8*window+1)
+	if got, err := io.ReadAll(dialA(b, "greet")); string(got) != "b" || err != nil {
 		t.Errorf("read %q, %v", got, err)
 	}
 	_, err := b.Dial(t.Context(), "a", "absent")
@@ -49,7 +49,7 @@ func TestCalls(t *testing.T) {
 	_, err = b.Dial(t.Context(), "z", "echo")
 	wantError(t, err, "no such node")
 
-	deaf := dial(b, "a", "deaf")
+	deaf := dialA(b, "deaf")
 	_, err = deaf.Write(make([]byte, window))
 	check(t, err)
 	check(t, deaf.SetDeadline(time.Now().Add(20*time.Millisecond)))
@@ -65,14 +65,14 @@ func TestCalls(t *testing.T) {
 	wantIs(t, err, net.ErrClosed)
 
 	// The last frame before a pause is dropped.
-	lossy := dial(b, "a", "echo").(*conn)
+	lossy := dialA(b, "echo").(*conn)
 	lossy.mu.Lock()
 	lossy.sent++
 	lossy.mu.Unlock()
 	_, err = io.ReadAll(lossy)
 	wantError(t, err, "was lost")
 
-	c := dial(b, "a", "echo")
+	c := dialA(b, "echo")
 	a.kill()
 	_, err = io.ReadAll(c)
 	wantError(t, err, "stopped answering")

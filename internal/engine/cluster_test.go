@@ -110,7 +110,8 @@ func TestFounderFormsAndHandsOver(t *testing.T) {
 
 func TestEachNodeRestartsAndCatchesUp(t *testing.T) {
 	t.Parallel()
-	a := found(t, nil)
+	a := found(t, nil).start()
+	a.Stop() // it has been used alone
 	b, c := a.invite("b"), a.invite("c")
 	c.start()
 	b.start()
@@ -256,7 +257,7 @@ func TestExternal(t *testing.T) {
 	log.append(b, noise(3*partSize))
 	log.verify(a, 0)
 	a.Handle("echo", echo)
-	roundTrip(t, dial(b, "a", "echo"), 100)
+	roundTrip(t, dialA(b, "echo"), 100)
 
 	check(t, a.Remove(t.Context(), "b"))
 	eventually(t, "b knows of its removal", func() bool { return b.Self().Removed })

@@ -54,7 +54,7 @@ func (e *Engine) nextRecord(ctx context.Context, after uint64) (message, error) 
 	if !e.currentRoster().has(e.self) {
 		return message{}, ErrUnavailable
 	}
-	which := e.records.next(recordTopic, after)
+	which := e.records.recordAfter(after)
 	m, err := e.records.peek(ctx, which)
 	if err != nil && e.newest.Load() > after {
 		return e.records.get(ctx, which)

@@ -139,7 +139,7 @@ func (e *Engine) commit(ctx context.Context, l label, data []byte) (uint64, erro
 // settle finds out whose record follows l.After. The server usually recognises
 // a repeated message id, but forgets it after two minutes.
 func (e *Engine) settle(ctx context.Context, l label) (uint64, error) {
-	m, err := e.records.get(ctx, e.records.next(recordTopic, l.After))
+	m, err := e.records.get(ctx, e.records.recordAfter(l.After))
 	if errors.Is(err, errNoMessage) {
 		return 0, ErrConflict
 	}
@@ -183,7 +183,7 @@ func because(ctx context.Context, outcome, last error) error {
 func (e *Engine) Last(ctx context.Context) (uint64, error) {
 	// Asking first for what is new spares the transfer of a known record.
 	known := e.newest.Load()
-	m, err := e.fetch(ctx, e.records.next(recordTopic, known))
+	m, err := e.fetch(ctx, e.records.recordAfter(known))
 	if errors.Is(err, errNoMessage) {
 		return known, nil
 	}
@@ -203,7 +203,7 @@ func (e *Engine) Trim(ctx context.Context, through uint64) error {
 	if err != nil || last == 0 {
 		return err
 	}
-	oldest, err := e.fetch(ctx, e.records.next(recordTopic, min(through, last-1)))
+	oldest, err := e.fetch(ctx, e.records.recordAfter(min(through, last-1)))
 	if err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 func BenchmarkThreeNodes(b *testing.B) {
 	first, second, _ := trio(b)
 	first.Handle("echo", echo)
-	call := dial(second, "a", "echo")
+	call := dialA(second, "echo")
 	var last uint64
 	appendOf := func(record []byte) func() error {
 		return func() (err error) { last, err = first.Append(b.Context(), last, record); return err }

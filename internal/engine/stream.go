@@ -37,8 +37,8 @@ func (s stream) subject(topic string) string { return s.prefix + "." + topic }
 
 func (s stream) last(topic string) selector { return selector{LastFor: s.subject(topic)} }
 
-func (s stream) next(topic string, after uint64) selector {
-	return selector{NextFor: s.subject(topic), Seq: after + 1}
+func (s stream) recordAfter(after uint64) selector {
+	return selector{NextFor: s.subject(recordTopic), Seq: after + 1}
 }
 
 // put stores a message, and returns its sequence once a quorum has synced it.
