@@ -1,0 +1,46 @@
+package dispatch
+
+import (
+	"fmt"
+
+	"example.org/disco/internal/overlay"
+	"example.org/disco/internal/overlay/zfilter"
+)
+
+// Route is the way from a subscriber's node to those that contributed to some
+// rows. The zero Route leads to every node.
+type Route struct {
+	home    string
+	view    uint64 // 0 if the rows came through several trees
+	class   overlay.Spec
+	crossed zfilter.Filter
+}
+
+// RouteTo leads to every node of a class.
+func RouteTo(class overlay.Spec) Route { return Route{class: class} }
+
+type encodedRoute struct {
+	Home    string         `cbor:"1,keyasint"`
+	View    uint64         `cbor:"2,keyasint"`
+	Class   string         `cbor:"3,keyasint,omitempty"`
+	Crossed zfilter.Filter `cbor:"4,keyasint"`
+}
+
+// MarshalBinary lets a route leave the process, as in a ref. It never fails.
+func (r Route) MarshalBinary() ([]byte, error) {
+	return marshal(encodedRoute{r.home, r.view, r.class.String(), r.crossed}), nil
+}
+
+// UnmarshalBinary reads what MarshalBinary wrote, on any node.
+func (r *Route) UnmarshalBinary(data []byte) error {
+	var e encodedRoute
+	if err := unmarshal(data, &e); err != nil {
+		return fmt.Errorf("route: %w", err)
+	}
+	class, err := overlay.ParseSpec(e.Class)
+	if err != nil {
+		return fmt.Errorf("route: %w", err)
+	}
+	*r = Route{e.Home, e.View, class, e.Crossed}
+	return nil
+}
