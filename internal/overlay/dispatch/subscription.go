@@ -30,12 +30,16 @@ type Subscription struct {
 	*interest
 	to           Subscriber
 	ready, ended bool
+	arrivals     int
 
 	every  time.Duration
 	window *query.Result
 	route  Route     // of all that the window holds
 	due    time.Time // when the window closes
 }
+
+// Arrivals counts the batches and partials that have brought the subscription's rows.
+func (s *Subscription) Arrivals() int { return s.arrivals }
 
 // Subscribe starts a query on the events of the nodes that spec.Class selects.
 // Rows have a Route in place of a ref. Errors in the spec are of type *query.Error.
@@ -88,6 +92,7 @@ func (s *Subscription) take(v *view, crossed zfilter.Filter, add func(*query.Res
 	} else if s.route.view != v.ring.Digest() {
 		s.route.view = 0
 	}
+	s.arrivals++
 	s.route.crossed = s.route.crossed.Union(crossed)
 	switch err := add(s.window); {
 	case errors.Is(err, query.ErrPartial):
