@@ -34,6 +34,7 @@ func (m modelled) promised(at time.Time) bool {
 type storm struct {
 	*domain
 	r       *rand.Rand
+	views   map[string]*overlay.Ring // each node's latest
 	gone    []overlay.Member
 	running []modelled
 	replied []replied
@@ -74,10 +75,14 @@ func (s *storm) change() {
 		s.members = append(s.members, joiner)
 		s.rebuild()
 		s.Start(joiner.Name, s.ring)
+		s.views[joiner.Name] = s.ring
 	}
 	for _, m := range s.members {
 		s.soon(func() {
-			s.Do(m.Name, func(n *dispatch.Node, now time.Time) error { return n.SetView(s.ring, now) })
+			s.Do(m.Name, func(n *dispatch.Node, now time.Time) error {
+				s.views[m.Name] = s.ring
+				return n.SetView(s.ring, now)
+			})
 		})
 	}
 }
@@ -129,6 +134,12 @@ func (s *storm) step(faults bool) {
 	s.run(time.Duration(1+s.r.IntN(60)) * time.Millisecond)
 }
 
+// knows is false of a node that came and went between two of home's views.
+func (s *storm) knows(home, name string) bool {
+	_, ok := s.views[home].Member(name)
+	return ok
+}
+
 // checkEvents returns how many had been promised.
 func (s *storm) checkEvents(m modelled) (promised int) {
 	counts := make([]int64, len(s.events))
@@ -141,7 +152,7 @@ func (s *storm) checkEvents(m modelled) (promised int) {
 		switch {
 		case counts[i] > 1, counts[i] == 1 && !m.wants(e):
 			s.t.Fatalf("%s got event %d %d times", m.home, i, counts[i])
-		case m.wants(e) && m.promised(e.at):
+		case m.wants(e) && m.promised(e.at) && s.knows(m.home, e.by.Name):
 			if promised++; counts[i] == 0 {
 				s.t.Fatalf("%s lost event %d of %s in silence", m.home, i, e.by.Name)
 			}
@@ -171,7 +182,10 @@ func (s *storm) checkReplies(restarted map[string]bool) {
 func TestNothingIsDoubledOrSilentlyLostUnderChurn(t *testing.T) {
 	promised := 0
 	eventtest.ForSeeds(t, 200, func(r *rand.Rand) {
-		s := &storm{domain: newDomain(t, r, 1+r.IntN(12)), r: r}
+		s := &storm{domain: newDomain(t, r, 1+r.IntN(12)), r: r, views: map[string]*overlay.Ring{}}
+		for _, m := range s.members {
+			s.views[m.Name] = s.ring
+		}
 		faults, restarted := r.IntN(5) > 0, map[string]bool{}
 		// A calm spell follows each rough one, and its end shows what the rough one hid.
 		for range 4 {

@@ -72,7 +72,8 @@ func (n *Node) number() uint64 {
 }
 
 // SetView moves the node to the tree of these members. Nodes may do so at
-// different times, and may skip views.
+// different times, and may skip views; but a subscriber hears nothing, not even a
+// gap, of a member that came and went in the views that its node skipped.
 func (n *Node) SetView(ring *overlay.Ring, now time.Time) error {
 	if _, ok := ring.Member(n.cfg.Name); !ok {
 		return fmt.Errorf("node %s is not among the members", n.cfg.Name)

@@ -14,8 +14,8 @@ type Subscriber interface {
 	// Rows delivers raw events or a window's groups, which may be kept, with the way
 	// back to the nodes that they came from.
 	Rows(rows *event.Batch, route Route)
-	// Ready says that every matching event published from now on will be
-	// delivered, unless Gap is called.
+	// Ready says that every matching event that a member of this node's view
+	// publishes from now on will be delivered, unless Gap is called.
 	Ready()
 	// Gap says that events may have been lost, and more may be until the next Ready.
 	// Those that do arrive are still delivered.
