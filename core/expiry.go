@@ -3,7 +3,6 @@ package core
 import (
 	"context"
 	"errors"
-	"math"
 	"time"
 
 	"github.com/RoaringBitmap/roaring/v2"
@@ -38,7 +37,10 @@ func (n *Node) runExpiry(ctx context.Context) {
 	)
 	for wake.After(ctx, expiryInterval) == nil {
 		n.recent.Expire(n.now())
-		err := errors.Join(n.saveLiveTypes(), n.expire(ctx))
+		err := errors.Join(n.saveLiveTypes(), n.shareHolds())
+		if n.cluster == nil || n.cluster.Sweeps() {
+			err = errors.Join(err, n.expire(ctx))
+		}
 		if err != nil && !failing {
 			n.log.Error("expired events stay on disk", "error", err)
 		}
@@ -93,9 +95,8 @@ type sweep struct {
 	now       time.Time
 	retention *Retention
 	head      uint64 // later blocks of the log are the update's own
-	held      uint64 // see Hold
-	heldAll   uint64 // see HoldAll
-	urgent    bool   // a write waits for the room
+	held      holds
+	urgent    bool // a write waits for the room
 
 	rolling rolling
 	work    int
@@ -103,17 +104,7 @@ type sweep struct {
 }
 
 func (n *Node) newSweep(tx *store.Tx, head uint64) *sweep {
-	return &sweep{
-		node: n, tx: tx, now: n.now(), retention: n.retention.Load(), rolling: rolling{},
-		head: head, held: heldAfter(n.hold.Load()), heldAll: heldAfter(n.holdAll.Load()),
-	}
-}
-
-func heldAfter(position *func() uint64) uint64 {
-	if position == nil {
-		return math.MaxUint64
-	}
-	return (*position)()
+	return &sweep{node: n, tx: tx, now: n.now(), retention: n.retention.Load(), rolling: rolling{}, head: head, held: n.holds(tx)}
 }
 
 func (s *sweep) walk(agenda store.Agenda, more func(due time.Time) bool) {
@@ -123,7 +114,7 @@ func (s *sweep) walk(agenda store.Agenda, more func(due time.Time) bool) {
 		}
 		// Damage in one block must not keep the others from making room.
 		e, found, _ := s.tx.Entry(seq)
-		pinned := store.LaneOf(seq) == store.Log && (seq > min(s.head, s.heldAll) || seq > s.held && e.From == "")
+		pinned := store.LaneOf(seq) == store.Log && (seq > min(s.head, s.held.All) || seq > s.held.Own && e.From == "")
 		if found && !pinned {
 			s.retire(e, due)
 		}

@@ -69,11 +69,12 @@ func (n *Node) hint(reason store.Reason, places []uint64) {
 	rows := map[uint64]*roaring.Bitmap{}
 	for _, word := range places {
 		place := store.Place(word)
-		if rows[place.Seq()] == nil {
-			rows[place.Seq()] = roaring.New()
-			q.byBlock[place.Seq()] = append(q.byBlock[place.Seq()], hint{reason, rows[place.Seq()]})
+		seq := n.slot.Number(place.Seq())
+		if rows[seq] == nil {
+			rows[seq] = roaring.New()
+			q.byBlock[seq] = append(q.byBlock[seq], hint{reason, rows[seq]})
 		}
-		rows[place.Seq()].Add(place.Row())
+		rows[seq].Add(place.Row())
 	}
 	select {
 	case q.arrived <- struct{}{}:

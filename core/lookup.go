@@ -30,7 +30,7 @@ func (n *Node) Lookup(ctx context.Context, q *Question, emit func(*event.Batch) 
 		if hints = hints && len(picked)+b.Len() <= few; hints {
 			picked = append(picked, b.Column(query.AttrPlace).Words...)
 		}
-		return emit(n.finish(q, b, s.version))
+		return emit(n.finish(q, b, seen{version: s.version, others: s.through}))
 	})
 	defer result.release()
 	if err = s.fill(ctx, result); err == nil {
@@ -52,13 +52,14 @@ func (n *Node) Lookup(ctx context.Context, q *Question, emit func(*event.Batch) 
 func (s *scan) fill(ctx context.Context, result *result) error {
 	s.lend = s.query.Aggregates()
 	s.visit = func(_ *source, rows *event.Batch) error { return result.add(rows) }
+	s.merge, s.errand.Merge = result.MergePartial, s.lend && s.keep == nil
 	return s.run(ctx)
 }
 
 // finish makes a result's rows fit for the client.
-func (n *Node) finish(q *Question, rows *event.Batch, version uint64) *event.Batch {
+func (n *Node) finish(q *Question, rows *event.Batch, saw seen) *event.Batch {
 	if q.refs {
-		rows = n.withRefs(q, rows, version)
+		rows = n.withRefs(q, rows, saw)
 	}
 	return withoutPlaces(rows)
 }

@@ -32,9 +32,10 @@ type Config struct {
 	Path      string // the working store's file
 	Retention Retention
 	// RefKey encrypts refs. Without one, they are good only until the node is closed.
-	RefKey [32]byte
-	Log    *slog.Logger
-	Now    func() time.Time
+	RefKey  [32]byte
+	Cluster Cluster // nil for a node on its own
+	Log     *slog.Logger
+	Now     func() time.Time
 }
 
 // Node is safe for concurrent use.
@@ -47,6 +48,9 @@ type Node struct {
 	queryMemory atomic.Int64
 	queriesHold atomic.Int64 // bytes
 
+	cluster Cluster
+	slot    store.Slot
+
 	recent  store.Recent
 	working *store.Working
 	legacy  atomic.Pointer[[]Legacy]
@@ -55,7 +59,8 @@ type Node struct {
 
 	liveMu   sync.Mutex // keeps live blocks in order from the recent store to the hub
 	hub      *pubsub.Hub
-	unstored *pubsub.Broker // only what went to the recent store
+	unstored *pubsub.Broker // only what went to a recent store: ours, and see Gather
+	observed *pubsub.Broker // what went to ours
 
 	retention  atomic.Pointer[Retention]
 	hold       atomic.Pointer[func() uint64]
@@ -90,6 +95,10 @@ func Open(cfg Config) (*Node, error) {
 	n.SetLegacy()
 	n.recent.Gone = func(item *store.Item) { n.liveTypes.gone(item.Summary, n.now()) }
 	working.OnFull(n.evict)
+	if n.cluster = cfg.Cluster; n.cluster != nil {
+		n.slot = n.cluster.Slot()
+		working.Replicate(n.cluster, n.applying)
+	}
 	if err := n.load(); err != nil {
 		_ = working.Close() // err says more
 		return nil, err
@@ -102,8 +111,8 @@ func (n *Node) load() error {
 	if err != nil {
 		return err
 	}
-	stats.Heads[store.Live] = n.recent.Resume(stats.Heads[store.Live], n.now())
-	n.hub, n.unstored = pubsub.NewHub(stats.Heads), pubsub.NewBroker(n.vocab.Types)
+	stats.Heads[store.Live] = n.recent.Resume(n.slot, stats.Heads[store.Live], n.now())
+	n.hub, n.unstored, n.observed = pubsub.NewHub(stats.Heads), pubsub.NewBroker(n.vocab.Types), pubsub.NewBroker(n.vocab.Types)
 	return n.working.View(func(tx *store.Tx) error {
 		n.loadNames(tx)
 		n.liveTypes.load(tx, n.now())
@@ -130,6 +139,9 @@ func (n *Node) Close() error { return n.working.Close() }
 
 // Domain returns the origin of what is published here.
 func (n *Node) Domain() string { return n.domain }
+
+// Slot returns the node's number in its cluster.
+func (n *Node) Slot() store.Slot { return n.slot }
 
 // Vocabulary returns the node's names.
 func (n *Node) Vocabulary() *vocab.Vocabulary { return n.vocab }

@@ -50,6 +50,7 @@ func (n *Node) keepRecent(b *event.Batch) {
 		n.hub.Publish(m)
 		n.liveMu.Unlock()
 		n.unstored.Publish(m)
+		n.observed.Publish(m)
 	}
 }
 

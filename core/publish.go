@@ -121,7 +121,7 @@ func oversized(b *event.Batch, refuse func(row int, err error)) {
 
 func (s *Staged) add(b *event.Batch, from string, now time.Time, rule *Rule) {
 	for piece := range block.Pieces(b) {
-		entry := store.Entry{Arrived: now, Expires: rule.expires(now), From: from, Summary: block.Summarize(piece), Notes: store.Notes{Rule: rule.Name}}
+		entry := store.Entry{Arrived: now, Expires: rule.expires(now), From: from, Summary: block.Summarize(piece), Notes: store.Notes{Rule: rule.Name, Via: s.node.slot}}
 		s.batches, s.items = append(s.batches, piece), append(s.items, store.Item{Entry: entry, Block: block.Compress(piece)})
 	}
 }

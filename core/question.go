@@ -9,6 +9,7 @@ import (
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
+	"example.org/disco/core/store"
 	"example.org/disco/core/vocab"
 )
 
@@ -51,6 +52,10 @@ type Question struct {
 	selective bool                      // the client picked these events out
 	keep      func(*event.Batch) []bool // see Narrowed
 	warnings  []string
+
+	spec       query.Spec // as it was asked, for other nodes
+	members    []Member   // those of its class, in a cluster
+	errandOnly bool       // another node asks, and only about our live lane
 }
 
 // Ask compiles a query for Lookup, Subscribe, Reply and the like. Its errors are of
@@ -58,6 +63,9 @@ type Question struct {
 func (n *Node) Ask(spec query.Spec, scope Scope) (*Question, error) {
 	asked := &Question{scope: scope, selective: spec.Ref != "" || strings.TrimSpace(spec.Where) != ""}
 	names := n.names(scope)
+	if err := asked.address(n.cluster, spec.Class); err != nil {
+		return nil, &query.Error{Part: "class", Err: err}
+	}
 	if spec.Ref != "" {
 		var err error
 		if asked.ref, err = n.openRef(spec.Ref, scope, names); err != nil {
@@ -75,11 +83,13 @@ func (n *Node) Ask(spec query.Spec, scope Scope) (*Question, error) {
 		return nil, &query.Error{Part: "type", Err: errors.New("is missing; * stands for every type")}
 	}
 	spec.Memory = n.queryMemory.Load()
-	q, err := query.Compile(spec, names)
+	compiled := spec
+	compiled.Refs = spec.Refs || spec.Class != "" // a subscription tells a row's node by its place
+	q, err := query.Compile(compiled, names)
 	if err != nil {
 		return nil, err
 	}
-	asked.query, asked.refs = q, spec.Refs && q.Aggregates()
+	asked.spec, asked.query, asked.refs = spec, q, spec.Refs && q.Aggregates()
 	if !scope.Confines() {
 		asked.warnings = append(asked.warnings, q.Warnings()...)
 		return asked, nil
@@ -90,6 +100,22 @@ func (n *Node) Ask(spec query.Spec, scope Scope) (*Question, error) {
 	}
 	asked.query = q.Confined(scope.Types, scope.Prefixes)
 	return asked, nil
+}
+
+// address finds the nodes that the question is for.
+func (q *Question) address(c Cluster, class string) (err error) {
+	switch {
+	case c != nil:
+		q.members, err = c.Members(class)
+	case class != "":
+		err = errors.New("this node is in no cluster")
+	}
+	return err
+}
+
+// covers reports whether the question is about a node's events.
+func (q *Question) covers(slot store.Slot) bool {
+	return q.spec.Class == "" || slices.ContainsFunc(q.members, func(m Member) bool { return m.Slot == slot })
 }
 
 // Warnings names what is valid and yet may be a mistake.

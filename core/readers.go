@@ -59,6 +59,24 @@ func (rs *readers) admit(tx *store.Tx, e store.Entry, urgent bool) bool {
 			r.upset.Store(true)
 		}
 	}
+	rs.exclude(tx)
+	return true
+}
+
+// upset is for an aggregate that another node has rolled up, and could not wait.
+func (rs *readers) upset(tx *store.Tx, rolled store.Entry) {
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	for r := range rs.active {
+		if r.passed.Load() < r.through.Load() && r.wants(rolled) {
+			r.upset.Store(true)
+		}
+	}
+	rs.exclude(tx)
+}
+
+// exclude keeps scans from starting until tx has ended.
+func (rs *readers) exclude(tx *store.Tx) {
 	if rs.rolling == nil {
 		rs.rolling = make(chan struct{})
 		tx.Defer(func() {
@@ -68,5 +86,4 @@ func (rs *readers) admit(tx *store.Tx, e store.Entry, urgent bool) bool {
 			rs.rolling = nil
 		})
 	}
-	return true
 }

@@ -1,11 +1,13 @@
 package core
 
 import (
+	"cmp"
 	"crypto/aes"
 	"crypto/cipher"
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -38,8 +40,18 @@ type ref struct {
 	Steps  []step   // the row's own query, after those of the rows that it was zoomed from
 	Reach  []byte   // as query.ReachOf reads it
 	Events int64
+	// In a cluster, Reach is that of the node which made the ref. Others has the
+	// last live block that each other node read.
+	Slot   store.Slot
+	Others map[store.Slot]uint64
+	// A subscription does not know which blocks other nodes' events were in. Those
+	// are found by the row's key and its span of event times instead.
+	Span period
+	// Direct is the node whose subscription made the span, and whose own events need none.
+	Direct store.Slot
 
 	reach query.Reach
+	here  store.Slot // whose live lane reach is about
 }
 
 type step struct {
@@ -100,17 +112,49 @@ func (n *Node) openRef(text string, scope Scope, names *vocab.Vocabulary) (*ref,
 		}
 		s.group = q.Confined(scope.Types, scope.Prefixes).Group(key)
 	}
-	return r, nil
+	return r.at(n.slot), nil
 }
 
-// withRefs gives an aggregate's rows their refs. The query saw tags up to version.
-func (n *Node) withRefs(q *Question, rows *event.Batch, version uint64) *event.Batch {
+// at returns the ref as it applies to one node's live lane.
+func (r *ref) at(slot store.Slot) *ref {
+	if r == nil {
+		return nil
+	}
+	there := *r
+	live := &there.reach[store.Live]
+	there.here, *live = slot, query.ReachOf(event.TextValue(string(r.Reach)))[store.Live]
+	if slot != r.Slot {
+		live.First, live.Last = uint64(store.PlaceOf(store.Live.Start(), 0)), 0
+		if last := r.Others[slot]; last != 0 {
+			live.Last = uint64(store.PlaceOf(last, event.MaxRows-1))
+		} else if r.Others == nil && r.Span != (period{}) {
+			live.Last = uint64(store.PlaceOf(store.Live.End(), event.MaxRows-1))
+		}
+	}
+	return &there
+}
+
+// seen is what a query has read besides the places of its rows.
+type seen struct {
+	version uint64 // of the latest tagging
+	others  map[store.Slot]uint64
+	live    bool // other nodes' events came through a watch
+}
+
+// withRefs gives an aggregate's rows their refs.
+func (n *Node) withRefs(q *Question, rows *event.Batch, saw seen) *event.Batch {
 	spec, binding := q.query.Selection(), q.scope.binding()
-	r := ref{Steps: append(slices.Clone(q.ref.steps()), step{Type: spec.Type, Where: spec.Where, Since: spec.Since.UTC(), Until: spec.Until.UTC(), By: spec.By, Version: [8]byte(store.Key(version))})}
+	r := ref{Slot: n.slot, Others: saw.others, Steps: append(slices.Clone(q.ref.steps()), step{Type: spec.Type, Where: spec.Where, Since: spec.Since.UTC(), Until: spec.Until.UTC(), By: spec.By, Version: [8]byte(store.Key(saw.version))})}
 	reaches, counts, overflow := rows.Column(query.AttrPlace), rows.Column(event.AttrCount), rows.Column(event.AttrOverflow)
 	return rows.With(event.ColumnOf(AttrRef, rows.Len(), func(i int) event.Value {
 		if overflow.Has(i) {
 			return event.Value{} // its events have no key in common
+		}
+		if saw.live {
+			first, last := rows.Column(event.AttrTime).Value(i), rows.Column(event.AttrTimeEnd).Value(i)
+			r.Span, r.Direct = period{first.Int(), cmp.Or(last.Int(), math.MaxInt64)}, n.slot
+		} else if q.ref != nil {
+			r.Span, r.Direct = q.ref.Span, q.ref.Direct
 		}
 		r.Steps[len(r.Steps)-1].Key = block.AppendValues(nil, q.query.Key(rows, i))
 		r.Reach, r.Events = []byte(reaches.Value(i).Text()), counts.Value(i).Int()
@@ -146,7 +190,8 @@ func (r *ref) blocks(lane store.Lane, head uint64) (after, through uint64) {
 	case r.reach[lane].Last == 0:
 		return head, head
 	}
-	return max(store.Place(r.reach[lane].First).Seq()-1, lane.Start()), min(store.Place(r.reach[lane].Last).Seq(), head)
+	first, last := store.Place(r.reach[lane].First).Seq(), store.Place(r.reach[lane].Last).Seq()
+	return r.here.Number(max(first-1, lane.Start())), min(r.here.Number(last), head)
 }
 
 func (r *ref) mayMatch(s block.Summary) bool {
@@ -160,6 +205,9 @@ func (r *ref) narrow(b *event.Batch, e *store.Entry) *event.Batch {
 	}
 	places := b.Column(query.AttrPlace).Words
 	b = b.Select(func(i int) bool { return r.reach.Contains(places[i]) })
+	if times := b.Column(event.AttrTime); r.Span != (period{}) && store.LaneOf(e.Seq) == store.Live && e.Slot() != r.Direct {
+		b = b.Select(func(i int) bool { return r.Span.From <= times.Value(i).Int() && times.Value(i).Int() <= r.Span.To })
+	}
 	for _, s := range r.Steps {
 		b = b.Keep(s.group.Test(withTags(b, e, store.Number(s.Version[:]), s.group.Filter().Reads)))
 	}

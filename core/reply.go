@@ -39,17 +39,7 @@ func (n *Node) Reply(ctx context.Context, q *Question, tags []Tag, keep time.Dur
 		return Kept{}, &query.Error{Part: "tags", Err: err}
 	}
 	kept := Kept{Until: n.now().Add(cmp.Or(keep, n.retention.Load().Evidence)).UTC()}
-	m := &marking{node: n, promotes: true, mark: func(tx *store.Tx, e *store.Entry, rows *roaring.Bitmap) error {
-		version := tx.NextVersion()
-		e.Claim(store.ByReply, kept.Until, rows)
-		for _, t := range tags {
-			e.Tag(t, version, rows)
-			if err := n.admitKey(tx, t, q.scope); err != nil {
-				return err
-			}
-		}
-		return checkEventTags(e)
-	}}
+	m := &marking{node: n, mark: mark{Tags: tags, Until: kept.Until}, scope: q.scope}
 	var err error
 	kept.Outcome, err = m.run(ctx, q)
 	if m.late > 0 {
@@ -66,23 +56,44 @@ func (n *Node) Reply(ctx context.Context, q *Question, tags []Tag, keep time.Dur
 // Release undoes the keeping, though not the tags, of every reply to the events that
 // a question matches. It returns how many base events that were.
 func (n *Node) Release(ctx context.Context, q *Question) (int64, error) {
-	m := &marking{node: n, mark: func(_ *store.Tx, e *store.Entry, rows *roaring.Bitmap) error {
-		rows.And(e.Evidence())
-		e.Release(store.ByReply, rows)
-		return nil
-	}}
+	m := &marking{node: n, mark: mark{Release: true}}
 	_, err := m.run(ctx, q)
 	return m.events, err
 }
 
-// marking changes the notes on the events that a question matches.
+// mark is what a reply or a release does to an event.
+type mark struct {
+	Tags    []Tag     `cbor:"1,keyasint,omitempty"`
+	Until   time.Time `cbor:"2,keyasint"`
+	Release bool      `cbor:"3,keyasint,omitempty"`
+}
+
+// apply may take rows out of the set, which then do not count.
+func (m *marking) apply(tx *store.Tx, e *store.Entry, rows *roaring.Bitmap) error {
+	if m.Release {
+		rows.And(e.Evidence())
+		e.Release(store.ByReply, rows)
+		return nil
+	}
+	version := tx.NextVersion()
+	e.Claim(store.ByReply, m.Until, rows)
+	for _, t := range m.Tags {
+		e.Tag(t, version, rows)
+		if err := m.node.admitKey(tx, t, m.scope); err != nil {
+			return err
+		}
+	}
+	return checkEventTags(e)
+}
+
+// marking changes the notes on the events that a question matches. A reply first
+// puts those in the working store that are not there.
 type marking struct {
 	node *Node
-	// promotes says that events which are not in the working store are put there first.
-	promotes bool
-	// mark may take rows out of the set, which then do not count.
-	mark func(tx *store.Tx, e *store.Entry, rows *roaring.Bitmap) error
+	mark
+	scope Scope
 
+	found        int64 // base events behind the ref
 	waiting      []match
 	events, late int64 // marked; matched and not marked
 }
@@ -101,19 +112,21 @@ func (m *marking) run(ctx context.Context, q *Question) (Outcome, error) {
 	if err != nil {
 		return Outcome{}, err
 	}
-	s.lend, s.visit, s.beforeLegacy, s.copying = true, m.add, m.commit, m.promotes
+	s.lend, s.visit, s.beforeLegacy, s.copying = true, m.add, m.commit, !m.Release
 	s.needs = func(name string) bool {
 		return name == query.AttrPlace || slices.Contains(event.Envelope, name) || q.query.Filter().Reads(name) || q.ref.needs(name)
 	}
+	s.errand.Mark = &m.mark
 	defer s.endCopying()
 	if err = s.run(ctx); err == nil {
 		err = m.commit()
 	}
+	m.events, m.found = event.AddCounts(m.events, s.marked), s.found
 	return s.outcome, err
 }
 
 func (m *marking) add(from *source, b *event.Batch) error {
-	if !m.promotes && len(from.Claims) == 0 {
+	if m.Release && len(from.Claims) == 0 {
 		return nil
 	}
 	found := match{source: from, rows: roaring.New(), events: b.Events(), counts: slices.Clone(b.Column(event.AttrCount).Words)}
@@ -158,7 +171,7 @@ func (m *marking) write(tx *store.Tx, found match) (events int64, err error) {
 	switch {
 	case found.legacy:
 		e = m.node.copyLegacy(tx, found.source, found.rows, found.copy)
-	case found.inMemory && m.promotes:
+	case found.inMemory && !m.Release:
 		e, err = promote(tx, &found.Item, found.rows)
 	default:
 		e, stored, err = tx.Entry(found.Seq)
@@ -167,7 +180,7 @@ func (m *marking) write(tx *store.Tx, found match) (events int64, err error) {
 		return 0, err
 	}
 	rows := roaring.And(found.rows, e.Rows())
-	if err := m.mark(tx, &e, rows); err != nil {
+	if err := m.apply(tx, &e, rows); err != nil {
 		return 0, err
 	}
 	tx.Annotate(e)

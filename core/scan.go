@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"iter"
 	"math"
 	"slices"
@@ -46,6 +47,12 @@ type scan struct {
 	decoder         block.Decoder
 	copying, locked bool // see legacyStores
 
+	// For other nodes: what to ask of them, and what they have said.
+	errand  errand
+	merge   func(partial []byte) error
+	through map[store.Slot]uint64 // each one's last live block
+	marked  int64
+
 	found   int64 // base events behind the ref
 	outcome Outcome
 }
@@ -78,7 +85,13 @@ func (n *Node) newScan(q *Question) (*scan, error) {
 
 // openScan is the first half of newScan, and holds off roll-ups.
 func (n *Node) openScan(q *Question) *scan {
-	s := &scan{node: n, Question: q, needs: q.needs, beforeLegacy: func() error { return nil }}
+	asked := *q // the scan may change its ref
+	s := &scan{node: n, Question: &asked, needs: q.needs, beforeLegacy: func() error { return nil }, through: map[store.Slot]uint64{}}
+	if n.cluster != nil {
+		if err := n.cluster.Sync(); err != nil {
+			s.outcome.Partial = append(s.outcome.Partial, fmt.Sprintf("this node may lack the newest stored events: %v", err))
+		}
+	}
 	s.reader = n.readers.open(s.wants)
 	return s
 }
@@ -110,17 +123,24 @@ func (s *scan) close() {
 }
 
 func (s *scan) run(ctx context.Context) error {
+	if s.errandOnly {
+		defer s.close()
+		return s.live(ctx, s.read)
+	}
 	err := s.lane(ctx, store.Rolled, s.read)
 	if err == nil {
 		err = s.byArrival(ctx)
 	}
 	if s.close(); s.reader.upset.Load() {
-		s.outcome.Partial = append(s.outcome.Partial, "the disk budget had events rolled up before they were read, so some may be missing; ask again")
+		s.outcome.Partial = append(s.outcome.Partial, "events were rolled up before they were read, so some may be missing; ask again")
+	}
+	if err == nil {
+		err = s.otherNodes(ctx)
 	}
 	if err == nil {
 		err = s.beforeLegacy()
 	}
-	if err == nil && s.keep == nil {
+	if err == nil && s.keep == nil && s.covers(s.node.slot) {
 		err = s.legacyStores(ctx)
 	}
 	if err == nil && len(s.outcome.Partial) == 0 {
@@ -132,7 +152,7 @@ func (s *scan) run(ctx context.Context) error {
 func (s *scan) lane(ctx context.Context, lane store.Lane, visit func(*source) error) error {
 	after, through := s.ref.blocks(lane, s.cut[lane])
 	if lane == store.Live {
-		through = min(through, s.gone)
+		after, through = max(after, s.node.slot.Number(store.Live.Start())), min(through, s.gone)
 	}
 	for after, through := range s.stretches(after, through) {
 		if err := s.onDisk(ctx, after, through, visit); err != nil {
@@ -152,7 +172,8 @@ func (s *scan) wants(e store.Entry) bool {
 	if len(e.Tags) > 0 {
 		summary = summary.With(tagAttributes(&e)...)
 	}
-	if !s.ref.mayMatch(summary) {
+	// A roll-up mixes the events of all nodes.
+	if !s.ref.mayMatch(summary) || !s.covers(e.Slot()) || s.spec.Class != "" && store.LaneOf(e.Seq) == store.Rolled {
 		return false
 	}
 	if s.why {

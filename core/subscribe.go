@@ -18,7 +18,8 @@ type Subscription struct {
 	node   *Node
 	first  *Question
 	member *pubsub.Member
-	stored *scan // nil without Since
+	stored *scan  // nil without Since
+	watch  *watch // of other nodes; after Subscribe, only Run and then Close use it
 
 	mu   sync.Mutex
 	next []*Question // changes that Run has yet to get to
@@ -43,7 +44,7 @@ type Notice struct {
 type Missed struct {
 	// Events counts the matching base events that the subscriber was too slow to take.
 	Events int64 `json:"events"`
-	// Uncounted says that the node itself fell behind, so that more may be missing.
+	// Uncounted says that the node itself fell behind, or lost touch with another, so that more may be missing.
 	Uncounted bool `json:"uncounted,omitempty"`
 }
 
@@ -60,6 +61,11 @@ func (n *Node) Subscribe(q *Question) (*Subscription, error) {
 	}
 	var cut store.Cut
 	if s.member, cut = n.hub.Join(q.query); s.stored == nil {
+		var err error
+		if s.watch, err = n.startWatch(q); err != nil {
+			s.member.Leave()
+			return nil, err
+		}
 		return s, nil
 	}
 	if err := s.stored.fix(); err != nil {
@@ -87,6 +93,7 @@ func (s *Subscription) Change(q *Question) error {
 
 // Close ends the subscription.
 func (s *Subscription) Close() {
+	s.watch.close()
 	if s.member.Leave(); s.stored != nil {
 		s.stored.close()
 	}
@@ -107,6 +114,8 @@ func (s *Subscription) Run(ctx context.Context, to Receiver) error {
 			err = d.closeWindow()
 		case <-s.member.Ready():
 			err = d.take(s.member.Next())
+		case h := <-s.watch.heard():
+			err = d.takeHeard(h)
 		}
 	}
 	if errors.Is(err, query.ErrEnough) {
@@ -122,7 +131,7 @@ type delivery struct {
 	question *Question
 	result   *result
 	closes   <-chan time.Time // nil while no window is open
-	version  uint64           // of the tags that the rows in hand have; live ones have none
+	saw      seen             // by the rows in hand; nothing for live ones
 	live     bool
 	pace     pace
 }
@@ -134,20 +143,23 @@ func (d *delivery) emit(b *event.Batch) error {
 	if d.live && !d.question.query.Aggregates() && d.pace.add(b.Len(), n.now()) <= n.retention.Load().Hints.Events {
 		n.hint(store.BySubscribers, b.Column(query.AttrPlace).Words)
 	}
-	return d.to.Rows(n.finish(d.question, b, d.version))
+	return d.to.Rows(n.finish(d.question, b, d.saw))
 }
 
 // catchUp delivers the stored events, as one window.
 func (d *delivery) catchUp(ctx context.Context) error {
-	defer func() { d.live, d.version = true, 0 }()
+	defer func() { d.live, d.saw = true, seen{live: d.node.cluster != nil} }()
 	if d.stored == nil {
 		return nil
 	}
-	d.version = d.stored.version
+	d.saw = seen{version: d.stored.version, others: d.stored.through}
 	if err := d.stored.fill(ctx, d.result); err != nil {
 		return err
 	}
-	return d.notify(Notice{CaughtUp: &d.stored.outcome})
+	if err := d.notify(Notice{CaughtUp: &d.stored.outcome}); err != nil {
+		return err
+	}
+	return d.rewatch()
 }
 
 func (d *delivery) take(next pubsub.Delivery) error {
@@ -155,23 +167,33 @@ func (d *delivery) take(next pubsub.Delivery) error {
 	case next.Changed:
 		err := d.notify(Notice{Changed: true})
 		d.mu.Lock()
-		defer d.mu.Unlock()
 		d.use(d.next[0])
 		d.next = d.next[1:]
-		return err
+		if d.mu.Unlock(); err != nil {
+			return err
+		}
+		return d.rewatch()
 	case next.Missed != pubsub.Missed{}:
 		return d.notify(Notice{Missed: &Missed{next.Missed.Matching, next.Missed.Unsorted > 0}})
 	case next.Batch == nil:
 		return nil
 	}
-	err := d.result.add(d.question.private(next.Batch))
+	rows, err := d.node.ofClass(d.question, next.Batch)
+	if err == nil {
+		err = d.result.add(d.question.private(rows))
+	}
+	d.openWindow()
+	return err
+}
+
+// openWindow follows each addition to the result.
+func (d *delivery) openWindow() {
 	if every := d.question.query.Every(); !d.result.Pending() {
 		d.closes = nil
 	} else if d.closes == nil && every > 0 {
 		d.closes = time.After(every)
 		d.member.Doze(d.question.query.Max() == 0 && d.question.query.Aggregates())
 	}
-	return err
 }
 
 // notify closes the window first, so that no row, and no ref, spans what is told.

@@ -79,14 +79,15 @@ type Exporter struct {
 // route is one feed to one peer.
 type route struct{ feed, peer string }
 
-// Start resumes each feed where it last committed, and exports until Stop.
-func Start(node *core.Node, j *journal.Journal, id *keys.Identity, log *slog.Logger, cfg Config) (*Exporter, error) {
+// Start resumes each feed where it last committed, and exports until Stop. It
+// writes through w, which is the node's store or a claim on it.
+func Start(node *core.Node, w *store.Working, j *journal.Journal, id *keys.Identity, log *slog.Logger, cfg Config) (*Exporter, error) {
 	stats, err := node.Store().Stats()
 	if err != nil {
 		return nil, err
 	}
 	e := &Exporter{
-		node: node, store: node.Store(), journal: j, identity: id, log: log,
+		node: node, store: w, journal: j, identity: id, log: log,
 		runSeed: maphash.MakeSeed(), startHead: stats.Heads[store.Log], runners: map[route]*runner{}, demands: map[string][]string{},
 	}
 	e.config.Store(&cfg) // closing the last run's cursors needs the outboxes' limits

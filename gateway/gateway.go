@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -26,14 +27,14 @@ import (
 	"example.org/disco/core/sensor/traces"
 	"example.org/disco/core/store"
 	"example.org/disco/enquiry"
-	"example.org/disco/exporter"
 	"example.org/disco/gateway/api"
 	"example.org/disco/gateway/config"
 	"example.org/disco/importer"
+	"example.org/disco/internal/cluster"
+	"example.org/disco/internal/engine"
 	"example.org/disco/internal/follow"
 	"example.org/disco/internal/journal"
 	"example.org/disco/internal/listen"
-	"example.org/disco/internal/output"
 	"example.org/disco/internal/routes/atlas"
 	"example.org/disco/internal/socket"
 	"example.org/disco/internal/wire"
@@ -50,19 +51,20 @@ type Gateway struct {
 
 	node      *core.Node
 	journal   *journal.Journal
-	exporter  *exporter.Exporter
+	cluster   *cluster.Cluster       // nil for a node on its own
+	border    atomic.Pointer[border] // nil on a standby
 	importer  *importer.Importer
 	routing   *routing
 	traces    *traces.Collector
 	logs      *listen.Collector
 	enquiries *enquiry.Service
 	inputs    *follow.Service
-	outputs   *output.Service
 	server    *api.Server
 	tls       atomic.Pointer[tls.Config] // for agents' next connections; nil for none
 	syslogTLS atomic.Pointer[tls.Config]
 
-	stopCore, stopTidy, stopKeys, stopAPI func()
+	stopCore, stopStandby, stopKeys, stopAPI func()
+	standsBy                                 bool
 
 	mu          sync.Mutex // serialises reloads, and guards what they replace
 	stopped     bool
@@ -79,13 +81,13 @@ type Gateway struct {
 }
 
 // Start runs the node in dir. When it returns without error, the daemon takes
-// commands and the caller must Stop it.
-func Start(dir string, log *slog.Logger) (*Gateway, error) {
+// commands and the caller must Stop it. ctx only ends the wait of a node that joins a cluster.
+func Start(ctx context.Context, dir string, log *slog.Logger) (*Gateway, error) {
 	source, err := config.Load(dir)
 	if err != nil {
 		return nil, err
 	}
-	node, err := core.Open(core.Config{Domain: source.Domain(), Path: filepath.Join(dir, storeFile), RefKey: source.RefKey(), Log: log})
+	node, others, err := open(ctx, dir, source, log)
 	if errors.Is(err, store.ErrLocked) {
 		return nil, fmt.Errorf("a daemon is already running in %s", dir)
 	} else if err != nil {
@@ -93,20 +95,46 @@ func Start(dir string, log *slog.Logger) (*Gateway, error) {
 	}
 	nothing := func() {}
 	g := &Gateway{
-		dir: dir, log: log, started: time.Now(), failed: make(chan error, 1), node: node, routing: newRouting(log),
+		dir: dir, log: log, started: time.Now(), failed: make(chan error, 1), node: node, cluster: others, routing: newRouting(log),
 		traces:   traces.NewCollector(node.Vocabulary().Attributes, node.Observe),
 		logs:     listen.NewCollector(node.Vocabulary().Attributes, node.Observe),
-		stopCore: nothing, stopTidy: nothing, stopKeys: nothing, stopAPI: nothing, stopMesh: nothing, stopSensor: nothing, stopAgents: nothing,
+		stopCore: nothing, stopStandby: nothing, stopKeys: nothing, stopAPI: nothing, stopMesh: nothing, stopSensor: nothing, stopAgents: nothing,
 	}
 	if err := g.start(source); err != nil {
 		return nil, errors.Join(err, g.Stop())
 	}
 	g.warn(source)
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	log.Info("running", "domain", source.Domain(), "listen", g.listening, "flow", g.config.Flow, "http", g.agents, "peers", len(g.config.Peers))
 	return g, nil
 }
 
+func open(ctx context.Context, dir string, source *config.Source, log *slog.Logger) (node *core.Node, others *cluster.Cluster, err error) {
+	cfg := core.Config{Domain: source.Domain(), Path: filepath.Join(dir, storeFile), RefKey: source.RefKey(), Log: log}
+	clustered, err := engine.Configured(dir)
+	if err == nil && clustered {
+		if conn, notRunning := socket.Dial(ctx, dir); notRunning == nil { // before a second engine touches the first one's files
+			return nil, nil, errors.Join(store.ErrLocked, conn.Close())
+		}
+		others, err = cluster.Start(ctx, dir, cfg.Path, log)
+		cfg.Cluster = others
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	if node, err = core.Open(cfg); err != nil && clustered {
+		others.Stop()
+	}
+	return node, others, err
+}
+
 func (g *Gateway) start(source *config.Source) error {
+	if g.cluster != nil {
+		if err := g.cluster.Attach(g.node, g.fail); err != nil {
+			return err
+		}
+	}
 	g.node.Vocabulary().SetOrigins(g.routing.Table.Origins)
 	cfg, err := g.compile(source)
 	if err != nil {
@@ -120,18 +148,17 @@ func (g *Gateway) start(source *config.Source) error {
 		return err
 	}
 	g.stopKeys = g.spawn(func(ctx context.Context) error { g.routing.renewKeys(ctx, g.enquiries); return nil })
-	if g.exporter, err = exporter.Start(g.node, g.journal, cfg.Identity, g.log, cfg.Export); err != nil {
-		return err
+	if g.cluster == nil {
+		if err := g.startBorder(g.node.Store(), cfg); err != nil {
+			return err
+		}
 	}
-	if g.outputs, err = output.Start(g.node, g.log, cfg.Outputs); err != nil {
-		return err
-	}
-	g.inputs = follow.New(g.node, source.Domain(), g.log, g.exporter.RetractReplaced)
+	g.inputs = follow.New(g.node, source.Domain(), g.log, g.retractReplaced)
 	// Only now may events expire: the exporter and the outputs hold those that they have yet to take.
 	g.stopCore = g.spawn(func(ctx context.Context) error { g.node.Run(ctx); return nil })
-	g.stopTidy = g.spawn(func(ctx context.Context) error { g.exporter.Tidy(ctx); return nil })
 	g.server = &api.Server{
-		Node: g.node, Exporter: g.exporter, Enquiries: g.enquiries, Journal: g.journal, Log: g.log,
+		Node: g.node, Exporter: g.activeExporter, RetractReplaced: g.retractReplaced, RemoveNode: g.removeNode,
+		Enquiries: g.enquiries, Journal: g.journal, Log: g.log,
 		Status: g.status, Reload: g.Reload, ReloadPeers: g.reloadPeers, ReloadTokens: g.reloadTokens,
 	}
 	g.server.SetTokens(source.Tokens())
@@ -142,6 +169,13 @@ func (g *Gateway) start(source *config.Source) error {
 	g.usePorts(ports, cfg)
 	g.inputs.Configure(cfg.Inputs)
 	g.source, g.config = source, cfg
+	if g.cluster != nil {
+		g.server.DialGateway = g.dialGateway
+		g.cluster.Handle(commandService, func(ctx context.Context, _ string, conn net.Conn) { g.server.ServeNode(ctx, conn) })
+		if g.standsBy = g.mayBeGateway(); g.standsBy {
+			g.stopStandby = g.spawn(g.standBy)
+		}
+	}
 
 	commands, err := socket.Listen(g.dir)
 	if err != nil {
@@ -177,15 +211,19 @@ func (g *Gateway) spawn(run func(context.Context) error) (stop func()) {
 	var running sync.WaitGroup
 	running.Go(func() {
 		if err := run(ctx); err != nil {
-			select {
-			case g.failed <- err:
-			default: // the first failure is enough to stop the daemon
-			}
+			g.fail(err)
 		}
 	})
 	return func() {
 		cancel()
 		running.Wait()
+	}
+}
+
+func (g *Gateway) fail(err error) {
+	select {
+	case g.failed <- err:
+	default: // the first failure is enough to stop the daemon
 	}
 }
 
@@ -196,7 +234,6 @@ func (g *Gateway) Failed() <-chan error { return g.failed }
 func (g *Gateway) Stop() error {
 	g.stopAPI()
 	g.mu.Lock()
-	defer g.mu.Unlock()
 	g.stopped = true
 	g.stopAgents()
 	g.stopSensor()
@@ -205,15 +242,14 @@ func (g *Gateway) Stop() error {
 		g.inputs.Stop()
 	}
 	g.stopCore()
-	g.stopTidy()
-	if g.outputs != nil {
-		g.outputs.Stop()
-	}
-	if g.exporter != nil {
-		g.exporter.Stop()
-	}
-	g.stopMesh()
+	g.mu.Unlock()
+	g.stopStandby() // which takes the lock itself
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.stopBorder()
 	g.stopKeys()
-	g.routing.stop()
+	if g.routing.stop(); g.cluster != nil {
+		g.cluster.Stop()
+	}
 	return g.node.Close()
 }

@@ -22,6 +22,7 @@ type world struct {
 	*testing.T
 	ctx     context.Context
 	a, b, c *testbed.Domain
+	bed     *testbed.Bed
 }
 
 const (
@@ -40,6 +41,7 @@ func newWorld(t *testing.T) *world {
 	// The deadline only turns a hang into a message.
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	w, bed := &world{T: t, ctx: ctx}, &testbed.Bed{Root: t.TempDir()}
+	w.bed = bed
 	add := func(name string, prefixes ...string) *testbed.Domain {
 		var parsed []netip.Prefix
 		for _, p := range prefixes {

@@ -25,7 +25,7 @@ type ports struct {
 }
 
 func (g *Gateway) openPorts(cfg *config.Config) (p ports, err error) {
-	p.newMesh = g.config == nil || cfg.Listen != g.config.Listen
+	p.newMesh = g.border.Load() != nil && (g.mesh == nil || cfg.Listen != g.config.Listen)
 	p.newSensor = g.config == nil || cfg.Flow != g.config.Flow
 	if p.newMesh && cfg.Listen != "" {
 		if p.listener, err = net.Listen("tcp", cfg.Listen); err != nil {
@@ -63,15 +63,20 @@ func (p ports) close() error {
 }
 
 func (g *Gateway) usePorts(p ports, cfg *config.Config) {
-	if p.newMesh {
+	if b := g.border.Load(); p.newMesh {
 		g.stopMesh()
-		g.mesh = wire.NewMesh(wire.Config{Identity: cfg.Identity, Listener: p.listener, Serve: g.servePeer, Answer: g.enquiries.Answer, Log: g.log})
+		serve := func(ctx context.Context, peer keys.Card, conn *wire.Conn) error {
+			return g.servePeer(ctx, b, peer, conn)
+		}
+		g.mesh = wire.NewMesh(wire.Config{Identity: cfg.Identity, Listener: p.listener, Serve: serve, Answer: g.enquiries.Answer, Log: g.log})
 		g.stopMesh, g.listening = g.spawn(g.mesh.Run), ""
 		if p.listener != nil {
 			g.listening = p.listener.Addr().String()
 		}
 	}
-	g.mesh.SetPeers(cfg.Peers)
+	if g.mesh != nil {
+		g.mesh.SetPeers(cfg.Peers)
+	}
 
 	if p.newSensor {
 		g.stopSensor()
@@ -105,8 +110,8 @@ func (g *Gateway) secure(conn net.Conn) net.Conn {
 }
 
 // servePeer exports, imports and enquires over one connection.
-func (g *Gateway) servePeer(ctx context.Context, peer keys.Card, conn *wire.Conn) error {
-	out, in := g.exporter.NewLink(peer.Name, conn), g.importer.NewLink(peer.Name, conn)
+func (g *Gateway) servePeer(ctx context.Context, b *border, peer keys.Card, conn *wire.Conn) error {
+	out, in := b.exporter.NewLink(peer.Name, conn), g.importer.NewLink(b.store, peer.Name, conn)
 	asks := g.enquiries.NewLink(peer.Name, conn)
 	group, ctx := errgroup.WithContext(ctx)
 	defer context.AfterFunc(ctx, func() { conn.Close() })()

@@ -8,6 +8,8 @@ import (
 	"example.org/disco/gateway/config"
 )
 
+var errStopping = errors.New("the daemon is stopping")
+
 // Reload reads the directory again. After an error, the old configuration is in force.
 func (g *Gateway) Reload() (warnings []string, err error) {
 	g.mu.Lock()
@@ -51,7 +53,7 @@ func (g *Gateway) reloadTokens() error {
 // apply does all that can fail before it changes anything.
 func (g *Gateway) apply(source *config.Source) error {
 	if g.stopped {
-		return errors.New("the daemon is stopping")
+		return errStopping
 	}
 	cfg, err := g.compile(source)
 	if err != nil {
@@ -67,15 +69,18 @@ func (g *Gateway) apply(source *config.Source) error {
 	if err := g.routing.configure(cfg.Routing, g.enquiries); err != nil {
 		return errors.Join(err, ports.close())
 	}
-	if err := g.exporter.Configure(cfg.Export); err != nil {
-		return errors.Join(err, ports.close(), g.routing.configure(g.config.Routing, g.enquiries))
+	if b := g.border.Load(); b != nil {
+		if err := b.exporter.Configure(cfg.Export); err != nil {
+			return errors.Join(err, ports.close(), g.routing.configure(g.config.Routing, g.enquiries))
+		}
+		b.outputs.Configure(cfg.Outputs)
+		g.gather(&b.gathering, cfg)
 	}
 	g.enquiries.Configure(cfg.Enquiry)
 	g.routing.configured.Wake()
 	g.importer.Configure(cfg.Import)
 	g.journal.SetLimits(cfg.Journal)
 	g.configureNode(cfg)
-	g.outputs.Configure(cfg.Outputs)
 	g.usePorts(ports, cfg)
 	g.inputs.Configure(cfg.Inputs)
 	g.source, g.config = source, cfg

@@ -21,6 +21,7 @@ import (
 // are added; the transaction only writes.
 type group struct {
 	im      *Importer
+	store   *store.Working
 	checker *checker
 	ledger  ledger
 
@@ -149,7 +150,7 @@ func (g *group) write(tx *store.Tx, r received, record journal.Record) {
 // commit writes the group. While the disk is full it waits, and so does the sender.
 func (g *group) commit(ctx context.Context) error {
 	peer := g.checker.peer.Name
-	return g.im.node.Store().UpdateWhenRoom(ctx, func(tx *store.Tx) error {
+	return g.store.UpdateWhenRoom(ctx, func(tx *store.Tx) error {
 		for _, write := range g.writes {
 			if err := write(tx); err != nil {
 				return err

@@ -27,9 +27,10 @@ const maxGroupBytes = 32 << 20
 
 // Link takes one peer's entries from one connection.
 type Link struct {
-	im   *Importer
-	peer string
-	conn peering.Sender
+	store *store.Working
+	im    *Importer
+	peer  string
+	conn  peering.Sender
 
 	queue       chan received // never full, unless the peer ignores the window
 	queuedBytes atomic.Int64
@@ -50,9 +51,10 @@ type received struct {
 func (r received) weight() int64 { return int64(peering.Weight(r.template, r.Body, r.IDs)) }
 
 // NewLink returns the receiving side of a connection. The caller passes what it
-// reads to Handle. A peer must not have two links at once.
-func (im *Importer) NewLink(peer string, conn peering.Sender) *Link {
-	return &Link{im: im, peer: peer, conn: conn, queue: make(chan received, peering.WindowEntries), offered: make(chan struct{}, 1)}
+// reads to Handle. A peer must not have two links at once. The link writes
+// through w, which is the node's store or a claim on it.
+func (im *Importer) NewLink(w *store.Working, peer string, conn peering.Sender) *Link {
+	return &Link{im: im, store: w, peer: peer, conn: conn, queue: make(chan received, peering.WindowEntries), offered: make(chan struct{}, 1)}
 }
 
 // Handle takes a message from the peer, ignoring kinds that are not for it. It
@@ -130,7 +132,7 @@ func (l *Link) receive(ctx context.Context) error {
 		return err
 	}
 	var state ledger
-	if err := l.im.node.Store().View(func(tx *store.Tx) error { state = readLedger(tx, c.peer); return nil }); err != nil {
+	if err := l.store.View(func(tx *store.Tx) error { state = readLedger(tx, c.peer); return nil }); err != nil {
 		return err
 	}
 	resume := peering.Resume{Marks: state.Marks, Positions: state.Positions, Totals: state.Totals}
@@ -147,7 +149,7 @@ func (l *Link) receive(ctx context.Context) error {
 		if c, err = l.checker(); err != nil {
 			return err
 		}
-		g := &group{im: l.im, checker: c, ledger: state}
+		g := &group{im: l.im, store: l.store, checker: c, ledger: state}
 		l.fill(g, first)
 		// Waiting before the commit and the Ack is what slows the sender down.
 		if err := l.im.quota(c.peer).WaitN(ctx, min(g.cost, burst(c.peer))); err != nil {

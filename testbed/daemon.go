@@ -33,7 +33,7 @@ func (d *Domain) Start(ctx context.Context) error {
 		defer log.Close()
 		return d.spawn(ctx, log)
 	}
-	g, err := gateway.Start(d.Dir, slog.New(slog.NewTextHandler(log, nil)))
+	g, err := gateway.Start(ctx, d.Dir, slog.New(slog.NewTextHandler(log, nil)))
 	if err != nil {
 		return errors.Join(fmt.Errorf("starting %s: %w", d.Card.Name, err), log.Close())
 	}

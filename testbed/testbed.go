@@ -46,12 +46,9 @@ type Domain struct {
 
 // Add creates a domain that listens on a free port. It does not start it.
 func (b *Bed) Add(name string, prefixes ...netip.Prefix) (*Domain, error) {
-	listen, holder, err := reservePort()
+	listen, err := b.port()
 	if err != nil {
 		return nil, err
-	}
-	if holder != nil {
-		b.ports = append(b.ports, holder)
 	}
 	dir := filepath.Join(b.Root, name)
 	card, err := config.Create(dir, config.Domain{Name: name, ASN: uint32(firstASN + len(b.domains)), Prefixes: prefixes, Listen: listen})
@@ -61,6 +58,15 @@ func (b *Bed) Add(name string, prefixes ...netip.Prefix) (*Domain, error) {
 	d := &Domain{Client: api.NewClient(dir), Card: card, Dir: dir, program: b.Program}
 	b.domains = append(b.domains, d)
 	return d, nil
+}
+
+// port returns an address that is the Bed's until it is closed.
+func (b *Bed) port() (string, error) {
+	address, holder, err := reservePort()
+	if holder != nil {
+		b.ports = append(b.ports, holder)
+	}
+	return address, err
 }
 
 // Start starts every domain that is stopped.

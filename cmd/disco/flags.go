@@ -29,6 +29,11 @@ func addQueryFlags(cmd *cobra.Command, spec *query.Spec) {
 func addNodeQueryFlags(cmd *cobra.Command, spec *query.Spec) {
 	addQueryFlags(cmd, spec)
 	cmd.Flags().BoolVar(&spec.Refs, "refs", false, "give each row of an aggregate a ref, for zoom and reply --ref")
+	addClassFlag(cmd, spec)
+}
+
+func addClassFlag(cmd *cobra.Command, spec *query.Spec) {
+	cmd.Flags().StringVar(&spec.Class, "class", "", "in a cluster, only the events of these `nodes`, such as 'site=ams,fra role=edge'")
 }
 
 func addWhereFlag(cmd *cobra.Command, spec *query.Spec) {

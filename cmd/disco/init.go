@@ -12,16 +12,23 @@ import (
 
 func (c *cli) initCommand() *cobra.Command {
 	var (
-		d        config.Domain
-		asn      string
-		prefixes []string
+		d               config.Domain
+		asn, invitation string
+		prefixes        []string
 	)
 	cmd := &cobra.Command{
 		Use:   "init --domain NAME --asn N --prefix P... [--listen HOST:PORT]",
 		Short: "Create a node's directory, with keys, settings and a policy",
 		Example: `  disco init --domain isp-a --asn 64500 --prefix 192.0.2.0/24 2001:db8::/32 --listen 192.0.2.1:7400
-  disco -C /var/lib/disco init --domain campus --asn 64501 --prefix 203.0.113.0/24`,
+  disco -C /var/lib/disco init --domain campus --asn 64501 --prefix 203.0.113.0/24
+  disco init --join fra1.invitation --listen 192.0.2.2:7400`,
 		RunE: func(_ *cobra.Command, morePrefixes []string) error {
+			if invitation != "" && (d.Name+asn != "" || len(prefixes)+len(morePrefixes) > 0) {
+				return usagef("with --join, the invitation gives the domain, its AS and its prefixes")
+			}
+			if invitation != "" {
+				return c.join(invitation, d)
+			}
 			if d.Name == "" || asn == "" || len(prefixes) == 0 {
 				return usagef("init needs --domain, --asn and --prefix")
 			}
@@ -46,6 +53,7 @@ func (c *cli) initCommand() *cobra.Command {
 	f.StringSliceVar(&prefixes, "prefix", nil, "the `prefixes` that it speaks for, its customers' included")
 	f.StringVar(&d.Listen, "listen", "", "`HOST:PORT` for peers to dial; without it this domain only dials")
 	f.StringSliceVar(&d.Endpoints, "endpoint", nil, "`HOST:PORT` for the card, if peers do not dial the --listen address itself")
+	f.StringVar(&invitation, "join", "", "join a cluster with the invitation in this `file`; with --listen, as a standby gateway")
 	return cmd
 }
 

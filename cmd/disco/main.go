@@ -85,7 +85,7 @@ func (c *cli) rootCommand() *cobra.Command {
 			root.AddCommand(cmd)
 		}
 	}
-	section("The node:", c.demoCommand(), c.initCommand(), c.runCommand(), c.checkCommand(), c.reloadCommand(), c.statusCommand(), c.tokenCommand())
+	section("The node:", c.demoCommand(), c.initCommand(), c.runCommand(), c.checkCommand(), c.reloadCommand(), c.statusCommand(), c.tokenCommand(), c.clusterCommand())
 	section("Events:", c.publishCommand(), c.readCommand(), c.lookupCommand(), c.subscribeCommand(), c.subscriptionsCommand(), c.listenersCommand(), c.vocabCommand(), c.mappingsCommand())
 	section("Evidence:", c.zoomCommand(), c.replyCommand(), c.whyCommand(), c.releaseCommand())
 	section("The border:", c.peerCommand(), c.policyCommand(), c.retractCommand(), c.auditCommand(), c.rejectsCommand())

@@ -16,6 +16,7 @@ func addRegionFlags(cmd *cobra.Command, spec *query.Spec) {
 	addWhereFlag(cmd, spec)
 	addTimeFlags(cmd, &spec.Since, &spec.Until)
 	cmd.Flags().StringVar(&spec.Ref, "ref", "", "only the events behind the row that has this `REF`; TYPE may then be left out")
+	addClassFlag(cmd, spec)
 }
 
 // region takes TYPE from the arguments, and returns the others.

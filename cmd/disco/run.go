@@ -30,7 +30,7 @@ SIGINT or SIGTERM puts every open window in its outbox and stops it.`,
 
 			preferHugePages()
 			log := c.logger()
-			g, err := gateway.Start(c.dir, log)
+			g, err := gateway.Start(ctx, c.dir, log)
 			if err != nil {
 				return err
 			}

@@ -47,7 +47,7 @@ func (c *cli) status(ctx context.Context, wait time.Duration) (api.Status, error
 	}
 	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
-	s, err := c.client().Await(ctx, func(api.Status) bool { return true })
+	s, err := c.client().Await(ctx, api.Status.Ready)
 	if err != nil {
 		err = fmt.Errorf("after %s: %w", wait, err)
 	}
@@ -60,6 +60,11 @@ func (c *cli) printStatus(s api.Status) error {
 		reach = "listens on " + s.Listen
 	}
 	fmt.Fprintf(c.stdout, "%s (AS%d) %s, up %s\n", s.Domain, s.ASN, reach, time.Since(s.Started).Round(time.Second))
+	if s.Cluster != nil {
+		if err := c.printCluster(s.Cluster); err != nil {
+			return err
+		}
+	}
 	if s.HTTP != "" {
 		fmt.Fprintln(c.stdout, "Agents:", s.HTTP)
 	}

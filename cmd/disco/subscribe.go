@@ -90,7 +90,7 @@ func (c *cli) notice(n core.Notice) {
 			c.warn(fmt.Sprintf("missed %s because the output is read too slowly", plural(n.Missed.Events, "event")))
 		}
 		if n.Missed.Uncounted {
-			c.warn("missed events because the daemon fell behind; it cannot tell how many matched")
+			c.warn("may have missed events, because the daemon fell behind or lost touch with another node; it cannot tell how many")
 		}
 	}
 }

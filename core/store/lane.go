@@ -27,7 +27,26 @@ func (l Lane) Start() uint64 { return uint64(l) << laneShift }
 func (l Lane) End() uint64 { return (l + 1).Start() - 1 }
 
 // LaneOf returns the lane of a block's number.
-func LaneOf(seq uint64) Lane { return Lane(seq >> laneShift) }
+func LaneOf(seq uint64) Lane { return Lane(seq>>laneShift) % Lanes }
+
+// Slot numbers a node of a cluster. A node on its own has slot zero.
+//
+// Each node numbers its live blocks by itself, with its slot above the lane. A Place
+// has no room for that, so a live one holds only on the node that gave it.
+type Slot uint16
+
+const slotShift = 64 - rowBits
+
+// Number returns the full number of a block of the slot's live lane. Others have no slot.
+func (s Slot) Number(seq uint64) uint64 {
+	if LaneOf(seq) != Live {
+		return seq
+	}
+	return uint64(s)<<slotShift | seq&(1<<slotShift-1)
+}
+
+// Slot returns the node whose events the block holds.
+func (e *Entry) Slot() Slot { return Slot(e.Seq>>slotShift) | e.Via }
 
 // Cut is a moment in a store's life: the last number that each lane had given.
 type Cut [Lanes]uint64

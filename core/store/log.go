@@ -21,7 +21,7 @@ func (tx *Tx) Append(lane Lane, item Item) uint64 {
 // Put writes a block under the number that it has, in place of any other.
 func (tx *Tx) Put(item Item) {
 	lane, blocks, key := LaneOf(item.Seq), bucket{tx, blocksTable}, Key(item.Seq)
-	tx.meta.Heads[lane] = max(tx.meta.Heads[lane], item.Seq)
+	tx.meta.Heads[lane] = max(tx.meta.Heads[lane], Slot(0).Number(item.Seq))
 	sealed := seal(item.Block.Append(make([]byte, 0, item.Block.Size()+16)))
 	tx.meta.Bytes += int64(len(sealed) - len(blocks.get(key)))
 	blocks.put(key, sealed)

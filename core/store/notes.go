@@ -16,6 +16,7 @@ type Notes struct {
 	Claims  []Claim         `cbor:"3,keyasint,omitempty"`
 	Tags    []Tagging       `cbor:"4,keyasint,omitempty"`
 	Prints  []byte          `cbor:"5,keyasint,omitempty"` // Copied only: eight bytes of hash for each row
+	Via     Slot            `cbor:"6,keyasint,omitempty"` // Log only: the node that wrote it
 }
 
 // Reason is why rows outlive their block's Expires.

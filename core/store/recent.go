@@ -44,10 +44,10 @@ func (r *Recent) SetLimits(age time.Duration, bytes int64) {
 const tick = 16 * time.Microsecond
 
 // Resume has numbers start above last, and returns where they do.
-func (r *Recent) Resume(last uint64, now time.Time) uint64 {
+func (r *Recent) Resume(slot Slot, last uint64, now time.Time) uint64 {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.last = max(last, Live.Start()+uint64(now.UnixNano()/int64(tick)))
+	r.last = slot.Number(max(last, Live.Start()+uint64(now.UnixNano()/int64(tick))))
 	return r.last
 }
 

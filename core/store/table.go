@@ -19,6 +19,8 @@ type Tx struct {
 	meta     meta
 	err      error
 	deferred []func()
+	record   *bytes.Buffer // its changes, if the store is replicated
+	shared   bool          // the record is in the cluster's log
 }
 
 func (tx *Tx) fail(err error) {
@@ -55,16 +57,20 @@ func (b bucket) get(key []byte) []byte {
 func (b bucket) put(key, value []byte) {
 	found, err := b.tx.bolt.CreateBucketIfNotExists([]byte(b.name))
 	if err == nil {
-		found.FillPercent = 0.95 // nearly every table is a log, so no room is needed between keys
+		if b.name != tasksTable { // every other is a log, or small, so no room is needed between keys
+			found.FillPercent = 0.95
+		}
 		err = found.Put(key, value)
 	}
 	b.tx.fail(err)
+	b.tx.note(change{Op: opPut, Table: b.name, Key: key, Value: value})
 }
 
 // Delete removes a record, if it is there.
 func (b bucket) Delete(key []byte) {
 	if found := b.tx.bolt.Bucket([]byte(b.name)); found != nil {
 		b.tx.fail(found.Delete(key))
+		b.tx.note(change{Op: opDelete, Table: b.name, Key: key})
 	}
 }
 
@@ -72,6 +78,7 @@ func (b bucket) Delete(key []byte) {
 func (b bucket) Drop() {
 	if b.tx.bolt.Bucket([]byte(b.name)) != nil {
 		b.tx.fail(b.tx.bolt.DeleteBucket([]byte(b.name)))
+		b.tx.note(change{Op: opDrop, Table: b.name})
 	}
 }
 
@@ -105,7 +112,7 @@ func TableOf[T any](tx *Tx, name string) Table[T] { return Table[T]{bucket{tx, n
 
 // These fail only on options that are out of range.
 var (
-	encoder, _ = cbor.EncOptions{Time: cbor.TimeRFC3339Nano}.EncMode()
+	encoder, _ = cbor.EncOptions{Time: cbor.TimeRFC3339Nano}.UserBufferEncMode()
 	decoder, _ = cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid, MaxArrayElements: math.MaxInt32}.DecMode()
 )
 

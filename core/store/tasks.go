@@ -52,12 +52,11 @@ func (tx *Tx) listTasks(item Item) {
 	if tx.fail(err); len(digests) == 0 {
 		return
 	}
-	tasks, err := tx.bolt.CreateBucketIfNotExists([]byte(tasksTable)) // not as put does it: these keys come in no order
 	var list []byte
-	for i := 0; err == nil && i < len(digests); i++ {
-		list, err = append(list, digests[i][:]...), tasks.Put(slices.Concat(digests[i][:], Key(item.Seq)), nil)
+	for _, digest := range digests {
+		list = append(list, digest[:]...)
+		bucket{tx, tasksTable}.put(slices.Concat(digest[:], Key(item.Seq)), nil)
 	}
-	tx.fail(err)
 	bucket{tx, taskListsTable}.put(Key(item.Seq), list)
 	tx.meta.Bytes += int64(len(digests)) * taskBytes
 }

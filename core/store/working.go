@@ -47,6 +47,16 @@ var (
 // Working is the durable store: numbered lanes of compressed blocks, and tables
 // in which its users keep state that must commit together with those blocks.
 type Working struct {
+	*file
+	claim *claim // nil unless it is from Claim
+
+	queueMu  sync.Mutex
+	queue    []*appendRequest
+	leaderMu sync.Mutex // held by the Append that commits for the whole queue
+}
+
+// file is what all the claims on a store share.
+type file struct {
 	db      *bolt.DB
 	budget  atomic.Int64
 	changed wake.Broadcast
@@ -56,9 +66,9 @@ type Working struct {
 	writeMu  sync.Mutex // unlike bbolt's own lock, it is held while OnCommit's functions run
 	makeRoom func(tx *Tx, bytes int64, head uint64)
 
-	queueMu  sync.Mutex
-	queue    []*appendRequest
-	leaderMu sync.Mutex // held by the Append that commits for the whole queue
+	// In a cluster only.
+	replicas Replicas
+	applying func(tx *Tx, before Cut, changed func(table string) bool)
 }
 
 // WorkingStats describes the working store.
@@ -91,7 +101,7 @@ func Open(path string) (*Working, error) {
 		return nil, fmt.Errorf("opening %s: %w", path, err)
 	}
 	db.AllocSize = growBy
-	w := &Working{db: db}
+	w := &Working{file: &file{db: db}}
 	if err := w.checkFormat(filepath.Dir(path)); err != nil {
 		return nil, errors.Join(fmt.Errorf("opening %s: %w", path, err), db.Close())
 	}
@@ -147,12 +157,42 @@ func (w *Working) View(fn func(*Tx) error) error {
 }
 
 // Update runs fn once and returns after its changes have been synced to disk.
-// If it returns an error, none of them happened.
+// If it returns an error, none of them happened, unless that is ErrInDoubt.
 func (w *Working) Update(fn func(*Tx) error) error {
+	if err := w.checkClaim(nil); err != nil {
+		return err
+	}
+	tx := new(Tx)
+	if w.replicas != nil {
+		end, err := w.replicas.Turn()
+		if err != nil {
+			return err
+		}
+		defer end()
+		tx.record = newRecord()
+	}
 	w.writeMu.Lock()
 	defer w.writeMu.Unlock()
-	tx := new(Tx)
-	err := w.db.Update(func(btx *bolt.Tx) error { tx.bolt = btx; return w.run(tx, fn) })
+	err := w.commit(tx, func(tx *Tx) error {
+		if err := w.checkClaim(tx); err != nil {
+			return err
+		}
+		if err := w.run(tx, fn); err != nil {
+			return err
+		}
+		return w.share(tx)
+	})
+	if err != nil && tx.shared {
+		err = fmt.Errorf("%w: the other nodes have it, and this one's disk failed: %v", ErrInDoubt, err) //nolint:errorlint // nobody must take it for ErrFull, and try again
+	}
+	if errors.Is(err, ErrInDoubt) {
+		w.Resign()
+	}
+	return err
+}
+
+func (w *Working) commit(tx *Tx, fn func(*Tx) error) error {
+	err := w.db.Update(func(btx *bolt.Tx) error { tx.bolt = btx; return fn(tx) })
 	for _, deferred := range tx.deferred {
 		deferred()
 	}

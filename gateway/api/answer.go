@@ -42,6 +42,7 @@ func (c *call) refusal(err error) *Error {
 	for cause, status := range map[error]int{
 		core.ErrScope: http.StatusForbidden, query.ErrMemory: http.StatusUnprocessableEntity,
 		pubsub.ErrBehind: http.StatusTooManyRequests, store.ErrFull: http.StatusInsufficientStorage,
+		store.ErrUnavailable: http.StatusServiceUnavailable, store.ErrInDoubt: http.StatusGatewayTimeout,
 	} {
 		if errors.Is(err, cause) {
 			return refuse(status, "%v", err)

@@ -41,7 +41,7 @@ func (c *call) publish() (Receipt, error) {
 		return p.Receipt, err
 	}
 	for _, b := range p.replacing {
-		if err := c.Exporter.RetractReplaced(b); err != nil {
+		if err := c.RetractReplaced(b); err != nil {
 			c.Log.Error("reports that others replace are still in force", "error", err)
 		}
 	}

@@ -198,9 +198,11 @@ components:
         400 a malformed request; 401 no valid token; 403 not allowed to this token; 404 no such route or
         subscription; 413 a body over its limit, which is 1 MiB except for publishing; 422 a query over its
         memory limit; 429 over 32 requests, or `http.subscriptions` subscriptions, at a time; 500 a fault in
-        the daemon; 503 it is stopping; 507 its disk is full.
+        the daemon; 503 it is stopping, or its cluster takes no writes; 504 the cluster did not confirm a
+        write, which may yet take effect; 507 its disk is full.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
   schemas:
+    Class: {type: string, description: Only the events of these nodes of a cluster, example: "site=ams,fra role=edge"}
     Texts: {type: array, items: {type: string}}
     Type:
       type: string
@@ -240,6 +242,7 @@ components:
       properties:
         type: {$ref: "#/components/schemas/Type"}
         ref: {$ref: "#/components/schemas/Ref"}
+        class: {$ref: "#/components/schemas/Class"}
         where: {$ref: "#/components/schemas/Where"}
         since: {$ref: "#/components/schemas/When"}
         until: {$ref: "#/components/schemas/When"}
@@ -268,6 +271,7 @@ components:
         limit: {$ref: "#/components/schemas/Limit"}
         groups: {$ref: "#/components/schemas/Groups"}
         refs: {$ref: "#/components/schemas/Refs"}
+        class: {$ref: "#/components/schemas/Class"}
         every: {$ref: "#/components/schemas/Duration"}
         max: {type: integer, format: int64, minimum: 0, description: A group is delivered once it holds this many events}
     Reply:
@@ -277,6 +281,7 @@ components:
       properties:
         type: {$ref: "#/components/schemas/Type"}
         ref: {$ref: "#/components/schemas/Ref"}
+        class: {$ref: "#/components/schemas/Class"}
         where: {$ref: "#/components/schemas/Where"}
         since: {$ref: "#/components/schemas/When"}
         until: {$ref: "#/components/schemas/When"}
@@ -328,7 +333,7 @@ components:
           required: [events]
           properties:
             events: {type: integer, format: int64, description: Matching events that the subscriber was too slow to take}
-            uncounted: {type: boolean, description: "The node itself fell behind, so more may be missing"}
+            uncounted: {type: boolean, description: "The node itself fell behind or lost touch with another, so more may be missing"}
         listeners: {$ref: "#/components/schemas/Listeners"}
         end: {$ref: "#/components/schemas/Outcome"}
         error: {$ref: "#/components/schemas/Error"}

@@ -26,7 +26,10 @@ func (c *call) retract() (exporter.Retraction, error) {
 	if err != nil {
 		return exporter.Retraction{}, err
 	}
-	return c.Exporter.Retract(q.Query())
+	if e := c.Exporter(); e != nil {
+		return e.Retract(q.Query())
+	}
+	return exporter.Retraction{}, refuse(http.StatusServiceUnavailable, "another node has just become the active gateway; try again")
 }
 
 func (c *call) release() (r released, err error) {

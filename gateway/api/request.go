@@ -38,7 +38,8 @@ type period struct {
 type region struct {
 	Topic
 	period
-	Ref string `json:"ref,omitempty"`
+	Ref   string `json:"ref,omitempty"`
+	Class string `json:"class,omitempty"`
 }
 
 // shape is what a query makes of its events.
@@ -63,6 +64,7 @@ type SubscribeRequest struct {
 	Topic
 	period
 	shape
+	Class string `json:"class,omitempty"`
 	Every string `json:"every,omitempty"`
 	Max   int64  `json:"max,omitempty"`
 }
@@ -86,7 +88,7 @@ type asking interface{ spec() (query.Spec, error) }
 func (t Topic) spec() (query.Spec, error) { return region{Topic: t}.spec() }
 
 func (r region) spec() (query.Spec, error) {
-	spec, now := query.Spec{Type: r.Type, Where: r.Where, Ref: r.Ref}, time.Now()
+	spec, now := query.Spec{Type: r.Type, Where: r.Where, Ref: r.Ref, Class: r.Class}, time.Now()
 	when := func(text string) (time.Time, error) { return query.ParseWhen(text, now) }
 	err := cmp.Or(member("since", r.Since, when, &spec.Since), member("until", r.Until, when, &spec.Until))
 	return spec, err
@@ -100,7 +102,7 @@ func (r lookupRequest) spec() (query.Spec, error) {
 }
 
 func (r SubscribeRequest) spec() (query.Spec, error) {
-	spec, err := lookupRequest{region{Topic: r.Topic, period: r.period}, r.shape}.spec()
+	spec, err := lookupRequest{region{Topic: r.Topic, period: r.period, Class: r.Class}, r.shape}.spec()
 	spec.Max = r.Max
 	err = cmp.Or(err, member("every", r.Every, units.ParseDuration, &spec.Every))
 	return spec, err
@@ -124,7 +126,7 @@ func regionOf(spec query.Spec) region {
 		}
 		return t.UTC().Format(time.RFC3339Nano)
 	}
-	return region{Topic{spec.Type, spec.Where}, period{when(spec.Since), when(spec.Until)}, spec.Ref}
+	return region{Topic{spec.Type, spec.Where}, period{when(spec.Since), when(spec.Until)}, spec.Ref, spec.Class}
 }
 
 func lookupOf(spec query.Spec) lookupRequest {
@@ -133,7 +135,7 @@ func lookupOf(spec query.Spec) lookupRequest {
 
 func subscribeOf(spec query.Spec) SubscribeRequest {
 	l := lookupOf(spec)
-	return SubscribeRequest{l.Topic, l.period, l.shape, durationText(spec.Every), spec.Max}
+	return SubscribeRequest{l.Topic, l.period, l.shape, l.Class, durationText(spec.Every), spec.Max}
 }
 
 func durationText(d time.Duration) string {

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"example.org/disco/core"
+	"example.org/disco/core/event"
 	"example.org/disco/enquiry"
 	"example.org/disco/exporter"
 	"example.org/disco/internal/journal"
@@ -34,7 +35,6 @@ var errStopping = refuse(http.StatusServiceUnavailable, "the daemon is stopping"
 // Server answers for one daemon.
 type Server struct {
 	Node      *core.Node
-	Exporter  *exporter.Exporter
 	Enquiries *enquiry.Service
 	Journal   *journal.Journal
 	Log       *slog.Logger
@@ -43,6 +43,12 @@ type Server struct {
 	Reload       func() (warnings []string, err error)
 	ReloadPeers  func() error
 	ReloadTokens func() error
+
+	// In a cluster, Exporter returns nil unless this node is the active gateway.
+	Exporter        func() *exporter.Exporter
+	DialGateway     func(context.Context) (net.Conn, error) // nil outside a cluster
+	RemoveNode      func(ctx context.Context, name string) error
+	RetractReplaced func(*event.Batch) error
 
 	tokens        tokens
 	subscriptions registry
@@ -83,12 +89,13 @@ var routes = []route{
 	{http.MethodPost, routeReload, operates, false, answer((*call).reload)},
 	{http.MethodPost, routePeers, operates, false, answer((*call).reloadPeers)},
 	{http.MethodPost, routeTokens, operates, false, answer((*call).reloadTokens)},
-	{http.MethodPost, routeRetract, operates, false, answer((*call).retract)},
+	{http.MethodPost, routeRetract, operates, false, atGateway(answer((*call).retract))},
 	{http.MethodPost, routeRelease, operates, false, answer((*call).release)},
 	{http.MethodPost, routeRoute, operates, false, answer((*call).route)},
 	{http.MethodPost, routeHolders, operates, false, answer((*call).holders)},
-	{http.MethodPost, routeEnquire, operates, false, stream((*call).enquire)},
-	{http.MethodPost, routeTrace, operates, false, stream((*call).trace)},
+	{http.MethodPost, routeEnquire, operates, false, atGateway(stream((*call).enquire))},
+	{http.MethodPost, routeTrace, operates, false, atGateway(stream((*call).trace))},
+	{http.MethodPost, routeRemoveNode, operates, false, answer((*call).removeNode)},
 	{http.MethodGet, routeJournal + "/{book}", operates, false, stream((*call).journal)},
 }
 
@@ -104,6 +111,10 @@ type call struct {
 
 // ServeSocket answers the operator until ctx ends, and closes the listener.
 func (s *Server) ServeSocket(ctx context.Context, l net.Listener) error {
+	return s.serve(ctx, l, &http.Server{Handler: s.operatorRoutes()})
+}
+
+func (s *Server) operatorRoutes() http.Handler {
 	mux := http.NewServeMux()
 	for _, rt := range routes {
 		mux.HandleFunc(rt.method+" "+rt.path, func(w http.ResponseWriter, r *http.Request) {
@@ -111,7 +122,7 @@ func (s *Server) ServeSocket(ctx context.Context, l net.Listener) error {
 			c.finish(rt.handle(c))
 		})
 	}
-	return s.serve(ctx, l, &http.Server{Handler: mux})
+	return mux
 }
 
 // ServeAgents answers those who have a token until ctx ends, and closes the

@@ -25,6 +25,8 @@ type Status struct {
 	HTTP    string    `json:"http,omitempty"` // the URL for agents
 	Started time.Time `json:"started"`
 
+	Cluster *Cluster `json:"cluster,omitempty"`
+
 	Peers   []Peer                `json:"peers"`
 	Feeds   []exporter.FeedStatus `json:"feeds"`
 	Sensors Sensors               `json:"sensors"`

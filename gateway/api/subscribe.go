@@ -106,8 +106,12 @@ func (c *call) topic() (func() Listeners, error) {
 		q, err = c.Node.Ask(query.Spec{Type: request.Type}, c.scope)
 	}
 	return func() Listeners {
-		l := Listeners{Subscribers: c.Node.Listeners(q.Query()), Feeds: c.Exporter.Listeners(q.Query())}
-		if l.Listening = l.Subscribers+l.Feeds > 0; c.scope.Confines() {
+		l := Listeners{Subscribers: c.Node.Listeners(q.Query())}
+		if e := c.Exporter(); e != nil {
+			l.Feeds = e.Listeners(q.Query())
+		}
+		// A node of a cluster does not know who listens at the others.
+		if l.Listening = l.Subscribers+l.Feeds > 0 || c.DialGateway != nil; c.scope.Confines() {
 			return Listeners{Listening: l.Listening}
 		}
 		return l
@@ -126,7 +130,10 @@ func (c *call) listeners() (Listeners, error) {
 func (c *call) watch(s *sender) (none core.Outcome, err error) {
 	count, err := c.topic()
 	for told := (*Listeners)(nil); err == nil; {
-		subscribers, feeds := c.Node.ListenersChanged(), c.Exporter.ListenersChanged()
+		subscribers, feeds := c.Node.ListenersChanged(), (<-chan struct{})(nil)
+		if e := c.Exporter(); e != nil {
+			feeds = e.ListenersChanged()
+		}
 		if now := count(); told == nil || now.Listening != told.Listening {
 			if err := s.send(frame{Listeners: &now}); err != nil {
 				return none, err

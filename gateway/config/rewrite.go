@@ -33,8 +33,10 @@ func rewrite(dir, name string, edited func() (string, error)) error {
 }
 
 // writeFile creates or replaces a file in one step.
-func writeFile(path, text string) error {
-	f, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o644)
+func writeFile(path, text string) error { return replaceFile(path, text, 0o644) }
+
+func replaceFile(path, text string, mode os.FileMode) error {
+	f, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, mode)
 	if err != nil {
 		return err
 	}

@@ -3,7 +3,6 @@ package follow
 import (
 	"bytes"
 	"crypto/rand"
-	"crypto/sha256"
 	"io/fs"
 	"syscall"
 	"time"
@@ -76,30 +75,24 @@ func (m *mark) startsLike(start []byte) bool {
 
 func (p place) resume() *format.Place { return new(format.Place(p)) }
 
-// prefix starts the keys of an input's marks.
-func (c Config) prefix() []byte {
-	sum := sha256.Sum256([]byte(c.Path))
-	return sum[:16]
+func (w *watcher) save(tx *store.Tx, m mark) {
+	store.TableOf[mark](tx, marksTable).Put(append(w.key, m.ID...), m)
 }
 
-func (c Config) save(tx *store.Tx, m mark) {
-	store.TableOf[mark](tx, marksTable).Put(append(c.prefix(), m.ID...), m)
-}
-
-func (c Config) forget(tx *store.Tx, m *mark) {
-	store.TableOf[mark](tx, marksTable).Delete(append(c.prefix(), m.ID...))
+func (w *watcher) forget(tx *store.Tx, m *mark) {
+	store.TableOf[mark](tx, marksTable).Delete(append(w.key, m.ID...))
 }
 
 // load returns the input's marks, and when it was first configured.
-func (c Config) load(tx *store.Tx) (marks []*mark, since time.Time) {
+func (w *watcher) load(tx *store.Tx) (marks []*mark, since time.Time) {
 	starts := store.TableOf[time.Time](tx, inputsTable)
-	since, known := starts.Get(c.prefix())
+	since, known := starts.Get(w.key)
 	if !known {
 		since = time.Now()
-		starts.Put(c.prefix(), since)
+		starts.Put(w.key, since)
 	}
-	for key, m := range store.TableOf[mark](tx, marksTable).From(c.prefix()) {
-		if !bytes.HasPrefix(key, c.prefix()) {
+	for key, m := range store.TableOf[mark](tx, marksTable).From(w.key) {
+		if !bytes.HasPrefix(key, w.key) {
 			break
 		}
 		m.orphaned = time.Now()

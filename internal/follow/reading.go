@@ -109,7 +109,7 @@ func (r *reading) commit(staged *core.Staged, done bool) error {
 	if r.describe(&next); r.whole {
 		next.Whole = next.Place
 	}
-	err := r.node.Store().Append(func(tx *store.Tx) {
+	err := r.store.Append(func(tx *store.Tx) {
 		if r.save(tx, next); staged != nil {
 			staged.Write(tx)
 		}

@@ -160,7 +160,7 @@ func (s *shelf) dropMarks(drop func(*mark) bool) {
 		return
 	}
 	// If this fails, they come back as orphans after a restart, and go then.
-	_ = s.node.Store().Update(func(tx *store.Tx) error {
+	_ = s.store.Update(func(tx *store.Tx) error {
 		for _, m := range dropped {
 			s.forget(tx, m)
 		}

@@ -3,6 +3,7 @@ package follow
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -22,26 +23,52 @@ type watcher struct {
 	*Service
 	Config
 	tally *tally
+	store *store.Working
+	key   []byte    // starts those of the input's marks
 	since time.Time // what was rotated before then is history, and is left alone
 	// owners has the family that holds each inode, so that a file which is renamed
 	// to another that the pattern matches is not read twice.
 	owners sync.Map
 }
 
+// run starts afresh from the stored marks whenever a commit is in doubt.
 func (w *watcher) run(ctx context.Context) {
-	var marks []*mark
 	for {
-		err := w.node.Store().Update(func(tx *store.Tx) error {
-			marks, w.since = w.load(tx)
-			return nil
-		})
+		marks, err := w.claim()
 		if w.tally.fault(w.Path, err); err == nil {
-			break
+			w.read(ctx, marks)
 		}
 		if !sleep(ctx, retry) {
 			return
 		}
 	}
+}
+
+func (w *watcher) claim() (marks []*mark, err error) {
+	// Nodes of a cluster share the store, and may each have a file of this name.
+	sum := sha256.Sum256(fmt.Append(nil, w.node.Slot(), " ", w.Path))
+	w.key = sum[:16:16]
+	if w.store, err = w.node.Store().Claim(fmt.Sprintf("input %x", w.key)); err != nil {
+		return nil, err
+	}
+	w.owners.Clear()
+	err = w.store.Update(func(tx *store.Tx) error {
+		marks, w.since = w.load(tx)
+		return nil
+	})
+	return marks, err
+}
+
+func (w *watcher) read(ctx context.Context, marks []*mark) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go func(superseded <-chan struct{}) {
+		select {
+		case <-superseded:
+			cancel()
+		case <-ctx.Done():
+		}
+	}(w.store.Superseded())
 	if w.Spool {
 		w.spool(ctx, w.newShelf(marks))
 	} else {

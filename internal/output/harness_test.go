@@ -62,7 +62,7 @@ func start(t testing.TB, dir string, outputs ...func(*domain) Config) *domain {
 	node, err := core.Open(core.Config{Domain: "isp-a", Path: filepath.Join(d.dir, "store.db"), Retention: retention})
 	must(t, err)
 	d.Service = &Service{node: node} // for its vocabulary
-	d.Service, err = Start(node, slog.New(slog.NewTextHandler(d.logs, nil)), d.configs(outputs))
+	d.Service, err = Start(node, node.Store(), slog.New(slog.NewTextHandler(d.logs, nil)), d.configs(outputs))
 	must(t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup

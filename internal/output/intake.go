@@ -44,7 +44,7 @@ type intake struct {
 func newIntake(node *core.Node, log *slog.Logger, q *queue, h *health) *intake {
 	l := q.committed()
 	in := &intake{
-		domain: node.Domain(), store: node.Store(), log: log, queue: q, health: h,
+		domain: node.Domain(), store: q.store, log: log, queue: q, health: h,
 		live:       node.Unstored(vocab.Root), // any type, so that it outlasts a change of the query
 		draft:      draft{position: l.Position, entries: l.Checkpoint},
 		fullNotice: rate.Sometimes{Interval: noticeInterval}, behindNotice: rate.Sometimes{Interval: noticeInterval},

@@ -25,8 +25,9 @@ import (
 
 // Service runs the outputs. It is safe for concurrent use.
 type Service struct {
-	node *core.Node
-	log  *slog.Logger
+	node  *core.Node
+	store *store.Working
+	log   *slog.Logger
 
 	mu      sync.Mutex // held by Configure and Stop
 	stopped bool
@@ -35,9 +36,10 @@ type Service struct {
 }
 
 // Start resumes each output where it had got to, and delivers until Stop. Call
-// it before the node runs, and before anything can be observed or retracted.
-func Start(node *core.Node, log *slog.Logger, cfg []Config) (*Service, error) {
-	queues, err := loadQueues(node.Store())
+// it before the node runs, and before anything can be observed or retracted. It
+// writes through w, which is the node's store or a claim on it.
+func Start(node *core.Node, w *store.Working, log *slog.Logger, cfg []Config) (*Service, error) {
+	queues, err := loadQueues(w)
 	if err != nil {
 		return nil, fmt.Errorf("reading the outputs' queues: %w", err)
 	}
@@ -45,10 +47,10 @@ func Start(node *core.Node, log *slog.Logger, cfg []Config) (*Service, error) {
 	for _, q := range queues {
 		resumed = append(resumed, newRunner(node, log, q))
 	}
-	s := &Service{node: node, log: log}
+	s := &Service{node: node, store: w, log: log}
 	s.runners.Store(&resumed)
 	node.HoldAll(s.slowest)
-	node.Store().OnWithdraw(s.retract)
+	w.OnWithdraw(s.retract)
 	s.Configure(cfg)
 	return s, nil
 }
@@ -67,7 +69,7 @@ func (s *Service) Configure(cfg []Config) {
 		if at := slices.IndexFunc(old, func(r *runner) bool { return r.queue.name == c.Name }); at >= 0 {
 			wanted[i] = old[at]
 		} else {
-			wanted[i] = newRunner(s.node, s.log, newQueue(s.node.Store(), c.Name))
+			wanted[i] = newRunner(s.node, s.log, newQueue(s.store, c.Name))
 		}
 	}
 	s.runners.Store(&wanted)

@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"bytes"
 	"errors"
 	"time"
 
@@ -27,7 +28,7 @@ type hold struct {
 // aggregate takes this node's own events.
 func (v *view) aggregate(b *event.Batch) {
 	for _, s := range v.node.subscriptions {
-		if !s.raw() && s.class.Matches(v.class) {
+		if !s.raw() && s.tap == nil && s.class.Matches(v.class) {
 			s.add(v, s.query.Match(b), v.own)
 		}
 	}
@@ -57,7 +58,9 @@ func (v *view) onPartial(from *link, m *message) error {
 		}
 	}
 	for _, s := range v.node.subscriptions {
-		if s.terms == a.terms {
+		if s.terms == a.terms && s.tap != nil {
+			s.tap.Partial(bytes.Clone(m.Body))
+		} else if s.terms == a.terms {
 			if err := s.take(v, crossed, merge); err != nil {
 				return err
 			}

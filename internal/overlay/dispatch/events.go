@@ -52,7 +52,7 @@ func (v *view) onEvents(l *link, m *message) error {
 // forward serves those who want raw events. An event crosses a link once, however many want it.
 func (v *view) forward(from *link, origin overlay.Member, b *event.Batch, crossed zfilter.Filter) {
 	for _, s := range v.node.subscriptions {
-		if s.raw() && s.class.Matches(origin.Class) {
+		if s.raw() && (s.tap == nil || from != nil) && s.class.Matches(origin.Class) {
 			s.add(v, s.query.Match(b).Clone(), crossed)
 		}
 	}

@@ -25,10 +25,27 @@ type Subscriber interface {
 	End(err error)
 }
 
+// Tap is a Subscriber that keeps its own windows, and has its own node's events already.
+type Tap interface {
+	Subscriber
+	// Partial delivers groups for query.Result.MergePartial, in place of Rows. It may keep them.
+	Partial(data []byte)
+}
+
+// Tap is Subscribe for the events of the other nodes, as they come.
+func (n *Node) Tap(spec query.Spec, to Tap, now time.Time) (*Subscription, error) {
+	s, err := n.Subscribe(spec, to, now)
+	if err == nil {
+		s.tap = to
+	}
+	return s, err
+}
+
 // Subscription is a query that a subscriber on this node has put to the domain.
 type Subscription struct {
 	*interest
 	to           Subscriber
+	tap          Tap // nil unless it is from Node.Tap
 	ready, ended bool
 	arrivals     int
 

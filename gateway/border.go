@@ -1,0 +1,70 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+
+	"example.org/disco/core/event"
+	"example.org/disco/core/store"
+	"example.org/disco/core/vocab"
+	"example.org/disco/exporter"
+	"example.org/disco/gateway/config"
+	"example.org/disco/internal/output"
+)
+
+// border is the parts that send events out of the domain. With the mesh, they run
+// on one node of a cluster at a time: the active gateway.
+type border struct {
+	store     *store.Working // claimed, so that a gateway which has been replaced cannot write
+	exporter  *exporter.Exporter
+	outputs   *output.Service
+	stopTidy  func()
+	gathering gathering
+}
+
+// startBorder needs g.mu, or a Gateway that is not yet shared.
+func (g *Gateway) startBorder(claimed *store.Working, cfg *config.Config) (err error) {
+	b := &border{store: claimed}
+	if b.exporter, err = exporter.Start(g.node, claimed, g.journal, cfg.Identity, g.log, cfg.Export); err != nil {
+		return err
+	}
+	if b.outputs, err = output.Start(g.node, claimed, g.log, cfg.Outputs); err != nil {
+		b.exporter.Stop()
+		return err
+	}
+	b.stopTidy = g.spawn(func(ctx context.Context) error { b.exporter.Tidy(ctx); return nil })
+	g.gather(&b.gathering, cfg)
+	g.border.Store(b)
+	return nil
+}
+
+// stopBorder puts every open window in its outbox or queue, if the claim still holds. It needs g.mu.
+func (g *Gateway) stopBorder() {
+	if b := g.border.Load(); b != nil {
+		g.gather(&b.gathering, nil)
+		b.stopTidy()
+		b.outputs.Stop()
+		b.exporter.Stop()
+	}
+	g.stopMesh()
+	g.mesh, g.listening = nil, ""
+	g.border.Store(nil)
+}
+
+// activeExporter returns nil on a standby.
+func (g *Gateway) activeExporter() *exporter.Exporter {
+	if b := g.border.Load(); b != nil {
+		return b.exporter
+	}
+	return nil
+}
+
+func (g *Gateway) retractReplaced(b *event.Batch) error {
+	if e := g.activeExporter(); e != nil {
+		return e.RetractReplaced(b)
+	}
+	if b.Column(vocab.Replaces) != nil {
+		return errors.New("only the active gateway retracts them; use disco retract")
+	}
+	return nil
+}
