@@ -9,10 +9,10 @@ endif
 GOLANGCI_LINT := v2.15.0
 CONCURRENT := ./core ./core/pubsub ./core/store ./core/sensor/flow ./core/sensor/traces ./core/xtrace ./importer ./gateway/... ./internal/wire \
 	./internal/routes ./internal/routes/speaker ./internal/routes/rpki ./keys/dnsbind \
-	./internal/follow ./internal/format ./internal/input ./internal/listen ./internal/output ./internal/port
+	./internal/engine ./internal/follow ./internal/format ./internal/input ./internal/listen ./internal/output ./internal/port
 FUZZTIME ?= 20s
 
-.PHONY: build demo test race interop lint bench fuzz
+.PHONY: build demo test race interop lint bench papers fuzz
 
 build:
 	go build -o bin/disco ./cmd/disco
@@ -41,6 +41,9 @@ bin/golangci-lint-$(GOLANGCI_LINT):
 # Needs Debian's packages nfdump and jq, and flowgen.
 bench: build
 	go run ./testbed/bench -disco bin/disco $(BENCHFLAGS)
+
+papers:
+	go run ./testbed/papers
 
 fuzz:
 	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' . | sed 's|/[^/]*:func | |' | while read -r package target; do \

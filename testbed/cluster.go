@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"example.org/disco/gateway/api"
@@ -13,13 +14,17 @@ import (
 
 // Cluster makes a stopped domain the first node of a cluster, at the first of the
 // sites, and returns it with a standby gateway at each other. Those take over
-// its settings and peers, and the cards of all list them all.
+// its settings and peers, and the cards of all list them all. A site may be
+// NAME@ADDRESS, for a node that is not on loopback.
 func (b *Bed) Cluster(first *Domain, sites ...string) ([]*Domain, error) {
 	nodes := []*Domain{first}
 	for i, site := range sites {
 		listen, err := b.port()
 		if err != nil {
 			return nil, err
+		}
+		if name, address, ok := strings.Cut(site, "@"); ok {
+			site, listen = name, address
 		}
 		node := engine.Node{Name: site, Listen: listen, Class: []engine.Atom{{Key: "site", Value: site}}}
 		if i == 0 {

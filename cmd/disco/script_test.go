@@ -24,15 +24,18 @@ func TestScripts(t *testing.T) {
 		Dir:                 "testdata",
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
-			// This domain never runs. It only holds a port for the script's own.
+			// These domains never run. They only hold ports for the script's own.
 			bed := &testbed.Bed{Root: t.TempDir()}
 			env.Defer(func() { _ = bed.Close() })
-			spare, err := bed.Add("spare", netip.MustParsePrefix("192.0.2.0/24"))
-			if err == nil {
-				env.Setenv("LISTEN", spare.Card.Endpoints[0])
+			for _, name := range []string{"LISTEN", "LISTEN2", "LISTEN3"} {
+				spare, err := bed.Add(strings.ToLower(name), netip.MustParsePrefix("192.0.2.0/24"))
+				if err != nil {
+					return err
+				}
+				env.Setenv(name, spare.Card.Endpoints[0])
 			}
 			env.Setenv("CORPUS", os.Getenv("DISCO_CORPUS"))
-			return err
+			return nil
 		},
 		Condition: func(name string) (bool, error) {
 			if name != "corpus" {

@@ -5,6 +5,7 @@
 //	subscriptions   a thousand cost at most three times the CPU of one that gets the same flows
 //	budget          at the disk budget, memory and the file level off
 //	eve             a Suricata log is read three times as fast as by jq, in memory that does not grow
+//	cluster         three nodes store a quarter of what one does, and aggregates take a tenth of the bytes between them
 package main
 
 import (
@@ -30,7 +31,7 @@ var (
 	records = flag.Int("records", 2_000_000, "flow records in the capture")
 	seed    = flag.Int("seed", 1, "the capture's seed")
 	rate    = flag.Int("rate", 8000, "datagrams a second, of 25 records each")
-	suites  = flag.String("suites", "feeds,subscriptions,budget,eve", "which to run")
+	suites  = flag.String("suites", "feeds,subscriptions,budget,eve,cluster", "which to run")
 	rounds  = flag.Int("rounds", 5, "runs of each collector, taken in turn")
 )
 
@@ -88,6 +89,8 @@ func bench() error {
 			err = errors.Join(err, budget(dir, capture))
 		case "eve":
 			err = errors.Join(err, eve(dir))
+		case "cluster":
+			err = errors.Join(err, cluster(dir, capture))
 		default:
 			return fmt.Errorf("no suite %q", name)
 		}

@@ -24,10 +24,10 @@ type lab struct {
 
 func newLab(t *testing.T) *lab {
 	if os.Getenv("DISCO_INTEROP") == "" {
-		t.Skip("DISCO_INTEROP is unset; make interop sets it, and needs root, bird2 and frr")
+		t.Skip("DISCO_INTEROP is unset; make interop sets it, and needs root, bird2, frr and nftables")
 	}
 	// The deadline only turns a hang into a message.
-	ctx, cancel := context.WithTimeout(context.Background(), 100*time.Second)
+	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Minute)
 	t.Cleanup(cancel)
 	// Not t.TempDir, whose parent is closed to FRR's own user.
 	dir, err := os.MkdirTemp("", "disco-interop")
@@ -54,6 +54,13 @@ func (l *lab) run(format string, args ...any) string {
 		l.Fatalf("%s: %v: %s", words, err, out)
 	}
 	return string(out)
+}
+
+// program builds the disco command.
+func (l *lab) program() string {
+	path := filepath.Join(l.dir, "disco")
+	l.run("go build -o %s example.org/disco/cmd/disco", path)
+	return path
 }
 
 // host makes a namespace that forwards, and returns its name.

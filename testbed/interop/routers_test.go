@@ -70,9 +70,7 @@ func TestEnquiriesCrossBIRDAndFRRAndARelay(t *testing.T) {
 	want := []string{"10.1.0.3", "10.0.0.2", "10.0.0.1", "10.2.0.3"}
 	l.until("the routers to converge by themselves", func() bool { return slices.Equal(forwarding(), want) })
 
-	program := filepath.Join(l.dir, "disco")
-	l.run("go build -o %s example.org/disco/cmd/disco", program)
-	bed := &testbed.Bed{Root: l.dir, Program: program}
+	bed := &testbed.Bed{Root: l.dir, Program: l.program()}
 	t.Cleanup(func() { l.ok(bed.Close()) })
 	domain := func(name string, asn int, prefix, address, bgp string) *testbed.Domain {
 		d, err := bed.Add(name, netip.MustParsePrefix(prefix))
