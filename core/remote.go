@@ -96,11 +96,11 @@ func (s *scan) send(ctx context.Context, to Member) net.Conn {
 func (s *scan) hear(from Member, conn net.Conn) (heard bool, err error) {
 	for decoder := refDecoder.NewDecoder(conn); err == nil; heard = true {
 		var n news
-		switch lost := decoder.Decode(&n); {
-		case lost != nil && heard:
-			s.outcome.Partial = append(s.outcome.Partial, fmt.Sprintf("node %s was lost while it answered for its live events: %v", from.Name, lost))
+		switch lost := decoder.Decode(&n) != nil; {
+		case lost && heard:
+			s.outcome.Partial = append(s.outcome.Partial, fmt.Sprintf("node %s was lost while it answered for its live events", from.Name))
 			return true, nil
-		case lost != nil:
+		case lost:
 			return false, nil
 		case n.End != nil:
 			return true, s.conclude(from, n.End)
