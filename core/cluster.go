@@ -10,6 +10,7 @@ import (
 	"example.org/disco/core/pubsub"
 	"example.org/disco/core/query"
 	"example.org/disco/core/store"
+	"example.org/disco/internal/overlay/dispatch"
 )
 
 // Cluster is the other nodes of the domain. They share the working store, and
@@ -27,6 +28,9 @@ type Cluster interface {
 	// Watch has hear told of the other nodes' live events that match, until stop is
 	// called. hear must not wait.
 	Watch(spec query.Spec, hear func(Heard)) (stop func(), err error)
+	// Retrace returns the other nodes that the events with this route came from,
+	// and perhaps a few more. If it is not sure, any may have sent some.
+	Retrace(ctx context.Context, route dispatch.Route) (contributors []string, sure bool)
 	// Sweeps reports whether this node is the one that expires events.
 	Sweeps() bool
 }

@@ -19,6 +19,7 @@ import (
 	"example.org/disco/core/query"
 	"example.org/disco/core/store"
 	"example.org/disco/core/vocab"
+	"example.org/disco/internal/overlay/dispatch"
 )
 
 // AttrRef holds the ref of an aggregate's row, if the query asks for refs.
@@ -49,6 +50,7 @@ type ref struct {
 	Span period
 	// Direct is the node whose subscription made the span, and whose own events need none.
 	Direct store.Slot
+	Route  []byte // its zFilter, as a dispatch.Route
 
 	reach query.Reach
 	here  store.Slot // whose live lane reach is about
@@ -138,7 +140,7 @@ func (r *ref) at(slot store.Slot) *ref {
 type seen struct {
 	version uint64 // of the latest tagging
 	others  map[store.Slot]uint64
-	live    bool // other nodes' events came through a watch
+	route   *dispatch.Route // to the other nodes that a subscription's window has events of
 }
 
 // withRefs gives an aggregate's rows their refs.
@@ -150,9 +152,10 @@ func (n *Node) withRefs(q *Question, rows *event.Batch, saw seen) *event.Batch {
 		if overflow.Has(i) {
 			return event.Value{} // its events have no key in common
 		}
-		if saw.live {
+		if saw.route != nil {
 			first, last := rows.Column(event.AttrTime).Value(i), rows.Column(event.AttrTimeEnd).Value(i)
 			r.Span, r.Direct = period{first.Int(), cmp.Or(last.Int(), math.MaxInt64)}, n.slot
+			r.Route, _ = saw.route.MarshalBinary() // it never fails
 		} else if q.ref != nil {
 			r.Span, r.Direct = q.ref.Span, q.ref.Direct
 		}

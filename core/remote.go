@@ -15,6 +15,7 @@ import (
 	"example.org/disco/core/query"
 	"example.org/disco/core/store"
 	"example.org/disco/core/vocab"
+	"example.org/disco/internal/overlay/dispatch"
 )
 
 // Each node answers for its own live lane, in memory and on disk, since only it
@@ -52,7 +53,7 @@ type ending struct {
 
 // otherNodes has each do its part. All work at once, and are heard one by one.
 func (s *scan) otherNodes(ctx context.Context) error {
-	others := slices.DeleteFunc(slices.Clone(s.members), func(m Member) bool { return m.Slot == s.node.slot })
+	others := s.concerned(ctx)
 	conns := make([]net.Conn, len(others))
 	for i, m := range others {
 		// A narrowing is code, and cannot be sent.
@@ -76,6 +77,21 @@ func (s *scan) otherNodes(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// concerned returns the other nodes that may have events for the scan.
+func (s *scan) concerned(ctx context.Context) []Member {
+	var (
+		route        dispatch.Route
+		contributors []string
+		sure         bool
+	)
+	if s.ref != nil && s.ref.Route != nil && s.node.cluster != nil && route.UnmarshalBinary(s.ref.Route) == nil {
+		contributors, sure = s.node.cluster.Retrace(ctx, route)
+	}
+	return slices.DeleteFunc(slices.Clone(s.members), func(m Member) bool {
+		return m.Slot == s.node.slot || sure && !slices.Contains(contributors, m.Name) || s.ref != nil && s.ref.at(m.Slot).reach[store.Live].Last == 0
+	})
 }
 
 func (s *scan) send(ctx context.Context, to Member) net.Conn {

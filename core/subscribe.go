@@ -131,7 +131,7 @@ type delivery struct {
 	question *Question
 	result   *result
 	closes   <-chan time.Time // nil while no window is open
-	saw      seen             // by the rows in hand; nothing for live ones
+	saw      seen             // by the rows in hand
 	live     bool
 	pace     pace
 }
@@ -148,7 +148,7 @@ func (d *delivery) emit(b *event.Batch) error {
 
 // catchUp delivers the stored events, as one window.
 func (d *delivery) catchUp(ctx context.Context) error {
-	defer func() { d.live, d.saw = true, seen{live: d.node.cluster != nil} }()
+	defer func() { d.live, d.saw = true, seen{} }()
 	if d.stored == nil {
 		return nil
 	}
@@ -221,6 +221,7 @@ func (d *delivery) closeWindow() error {
 func (d *delivery) flush() error {
 	d.closes = nil
 	d.member.Doze(false)
+	defer func() { d.saw.route = nil }()
 	return d.result.flush()
 }
 

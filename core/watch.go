@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,12 +12,14 @@ import (
 	"example.org/disco/core/query"
 	"example.org/disco/core/store"
 	"example.org/disco/core/vocab"
+	"example.org/disco/internal/overlay/dispatch"
 )
 
-// Heard is news of other nodes' live events. One of its fields is set.
+// Heard is news of other nodes' live events. Besides Route, one of its fields is set.
 type Heard struct {
 	Rows    *event.Batch
-	Partial []byte // for query.Result.MergePartial
+	Partial []byte         // for query.Result.MergePartial
+	Route   dispatch.Route // back to where they came from
 	// Ready says that all will be heard from now on, and Gap that some may have been lost.
 	Ready, Gap bool
 }
@@ -105,6 +108,9 @@ func (w *watch) close() {
 var uncounted = Notice{Missed: &Missed{Uncounted: true}}
 
 func (d *delivery) takeHeard(h Heard) (err error) {
+	if !h.Gap {
+		d.saw.route = new(h.Route.Union(*cmp.Or(d.saw.route, &h.Route)))
+	}
 	switch d.watch.bytes.Add(-h.size()); {
 	case h.Partial != nil:
 		err = d.result.MergePartial(h.Partial)

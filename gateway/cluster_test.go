@@ -189,10 +189,16 @@ func TestSubscribersAndFeedsGetEveryNodesEvents(t *testing.T) {
 
 	// Other nodes' events behind a subscriber's row are found by its key and times.
 	last := w.tally(nodes[0], query.Spec{Type: "event.network", Total: true, Max: 1000, Every: time.Hour, Refs: true})
-	w.sense(nodes[1], w.capture(1000, 4))
+	same := w.capture(1000, 4)
+	w.sense(nodes[1], same)
 	w.status(w.b, func(api.Status) bool { return last.events.Load() > 0 })
 	row := last.ref.Load()
-	if kept, err := nodes[0].Reply(w.ctx, query.Spec{Ref: row.Column(core.AttrRef).Value(0).Text()}, map[string]string{"a": "b"}, 0); err != nil || kept.Events < row.Events() {
-		t.Errorf("kept %d of %d: %v", kept.Events, row.Events(), err)
+	w.sense(nodes[2], same) // these fit the row as well, but its zFilter does not lead there
+	kept, err := nodes[0].Reply(w.ctx, query.Spec{Ref: row.Column(core.AttrRef).Value(0).Text()}, map[string]string{"a": "b"}, 0)
+	if w.ok(err); kept.Events < row.Events() {
+		t.Errorf("kept %d of %d", kept.Events, row.Events())
+	}
+	if n := w.rows(nodes[0], query.Spec{Type: "*", Where: "tag.a = b", Class: "site=lon"}).Len(); n > 0 {
+		t.Errorf("the reply kept %d events of a node that had not contributed", n)
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"example.org/disco/core"
 	"example.org/disco/core/store"
 	"example.org/disco/internal/engine"
+	"example.org/disco/internal/overlay/dispatch"
 	"example.org/disco/internal/wake"
 )
 
@@ -92,7 +93,9 @@ func (c *Cluster) Attach(node *core.Node, failed func(error)) error {
 
 // Stop leaves the cluster until the next Start.
 func (c *Cluster) Stop() {
-	c.cancel()
+	if c.cancel(); c.live != nil {
+		c.live.with(func(*dispatch.Node, time.Time) {}) // after which the tree starts no outlet
+	}
 	c.running.Wait()
 	c.Engine.Stop()
 }

@@ -142,12 +142,30 @@ func (c *Cluster) Watch(spec query.Spec, hear func(core.Heard)) (stop func(), er
 	return func() { c.live.with(func(tree *dispatch.Node, now time.Time) { tree.Unsubscribe(s, now) }) }, err
 }
 
+// Retrace implements core.Cluster.
+func (c *Cluster) Retrace(ctx context.Context, route dispatch.Route) (contributors []string, sure bool) {
+	found := make(chan []string, 1) // closed without a value if it is not sure
+	c.live.with(func(tree *dispatch.Node, now time.Time) {
+		tree.Retrace(route, func(names []string, sure bool) {
+			if sure {
+				found <- names
+			}
+			close(found)
+		}, now)
+	})
+	select {
+	case contributors, sure = <-found:
+	case <-ctx.Done():
+	}
+	return contributors, sure
+}
+
 type tap func(core.Heard)
 
-func (t tap) Rows(rows *event.Batch, _ dispatch.Route) { t(core.Heard{Rows: rows}) }
-func (t tap) Partial(data []byte)                      { t(core.Heard{Partial: data}) }
-func (t tap) Ready()                                   { t(core.Heard{Ready: true}) }
-func (t tap) Gap()                                     { t(core.Heard{Gap: true}) }
+func (t tap) Rows(rows *event.Batch, route dispatch.Route) { t(core.Heard{Rows: rows, Route: route}) }
+func (t tap) Partial(data []byte, route dispatch.Route)    { t(core.Heard{Partial: data, Route: route}) }
+func (t tap) Ready()                                       { t(core.Heard{Ready: true}) }
+func (t tap) Gap()                                         { t(core.Heard{Gap: true}) }
 
 func (t tap) End(err error) {
 	if err != nil {

@@ -59,7 +59,7 @@ func (v *view) onPartial(from *link, m *message) error {
 	}
 	for _, s := range v.node.subscriptions {
 		if s.terms == a.terms && s.tap != nil {
-			s.tap.Partial(bytes.Clone(m.Body))
+			s.tap.Partial(bytes.Clone(m.Body), Route{v.node.cfg.Name, v.ring.Digest(), s.class, crossed})
 		} else if s.terms == a.terms {
 			if err := s.take(v, crossed, merge); err != nil {
 				return err

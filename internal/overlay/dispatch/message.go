@@ -49,8 +49,9 @@ type message struct {
 	Origin  string          `cbor:"5,keyasint,omitempty"` // of events, or of a reply
 	Class   string          `cbor:"6,keyasint,omitempty"` // of a reply
 	Crossed *zfilter.Filter `cbor:"7,keyasint,omitempty"`
-	Body    []byte          `cbor:"8,keyasint,omitempty"` // terms, a block, a partial or a reply's payload
-	Relayed []string        `cbor:"9,keyasint,omitempty"` // in a receipt: where the reply went on to
+	Body    []byte          `cbor:"8,keyasint,omitempty"`  // terms, a block, a partial or a reply's payload
+	Relayed []string        `cbor:"9,keyasint,omitempty"`  // in a receipt: where the reply went on to
+	Took    bool            `cbor:"10,keyasint,omitempty"` // the sender of a receipt has contributed
 }
 
 // These constructors fail only on options that are out of range.

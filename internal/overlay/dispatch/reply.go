@@ -29,8 +29,10 @@ type pendingReply struct {
 	id         uint64
 	class      overlay.Spec
 	payload    []byte
-	done       func(missed []string)
+	done       func(r *pendingReply, missed []string)
+	took       []string        // the nodes that the zFilter names as contributors
 	reached    map[string]bool // false while the receipt is awaited
+	sure       bool            // it has followed the zFilter all the way
 	broadcasts int
 	due        time.Time
 }
@@ -43,6 +45,22 @@ type pendingReply struct {
 // overdue, it goes directly to every node of the route's class. Then done gets
 // the members that never answered; they may or may not have it.
 func (n *Node) Reply(route Route, payload []byte, done func(missed []string), now time.Time) error {
+	return n.reply(route, payload, func(_ *pendingReply, missed []string) { done(missed) }, now)
+}
+
+// Retrace sends an empty reply, to learn which other nodes may have contributed. It is
+// not sure if that could not follow the zFilter, and then any node may have.
+func (n *Node) Retrace(route Route, done func(contributors []string, sure bool), now time.Time) {
+	if !n.follows(route) || n.reply(route, nil, func(r *pendingReply, _ []string) { done(r.took, r.sure) }, now) != nil {
+		done(nil, false)
+	}
+}
+
+func (n *Node) follows(route Route) bool {
+	return route.home == n.cfg.Name && route.view == n.view.ring.Digest()
+}
+
+func (n *Node) reply(route Route, payload []byte, done func(*pendingReply, []string), now time.Time) error {
 	switch {
 	case len(payload) > maxReplyBytes:
 		return fmt.Errorf("a reply has at most %d KiB", maxReplyBytes>>10)
@@ -53,7 +71,7 @@ func (n *Node) Reply(route Route, payload []byte, done func(missed []string), no
 	self := n.cfg.Name
 	r := &pendingReply{id: n.number(), class: route.class, payload: payload, done: done, reached: map[string]bool{}, due: now.Add(receiptTimeout)}
 	n.replies = append(n.replies, r)
-	if route.home != self || route.view != n.view.ring.Digest() {
+	if r.sure = n.follows(route); !r.sure {
 		n.broadcast(r)
 		return nil
 	}
@@ -62,9 +80,13 @@ func (n *Node) Reply(route Route, payload []byte, done func(missed []string), no
 	return nil
 }
 
+func (v *view) contributed(m *message, class overlay.Spec) bool {
+	return m.Crossed.Has(v.own) && class.Matches(v.class)
+}
+
 // retrace takes a reply one step, and returns the neighbours that it went to.
 func (v *view) retrace(from string, m *message, class overlay.Spec) (relayed []string) {
-	if m.Crossed.Has(v.own) && class.Matches(v.class) {
+	if v.contributed(m, class) {
 		v.node.accept(m)
 	}
 	for _, l := range v.links {
@@ -79,6 +101,7 @@ func (v *view) retrace(from string, m *message, class overlay.Spec) (relayed []s
 // broadcast sends a reply to each matching node that has not answered, or gives up on them.
 func (n *Node) broadcast(r *pendingReply) {
 	m := message{Kind: KindReply, ID: r.id, Origin: n.cfg.Name, Body: r.payload}
+	r.sure = false
 	for name, answered := range r.reached {
 		if !answered { // perhaps only a relay, or gone
 			delete(r.reached, name)
@@ -117,7 +140,7 @@ func (n *Node) onReply(from string, m *message) error {
 	case v == nil:
 		return nil // for want of a receipt, it will come again directly
 	default:
-		receipt.Relayed = v.retrace(from, m, class)
+		receipt.Relayed, receipt.Took = v.retrace(from, m, class), v.contributed(m, class)
 	}
 	n.send(m.Origin, receipt)
 	return nil
@@ -131,6 +154,9 @@ func (n *Node) accept(m *message) {
 
 func (n *Node) onReceipt(from string, m *message) {
 	if i := slices.IndexFunc(n.replies, func(r *pendingReply) bool { return r.id == m.ID }); i >= 0 {
+		if m.Took {
+			n.replies[i].took = append(n.replies[i].took, from)
+		}
 		n.record(n.replies[i], from, m.Relayed)
 	}
 }
@@ -154,7 +180,7 @@ func (n *Node) record(r *pendingReply, from string, relayed []string) {
 
 func (n *Node) finish(r *pendingReply, missed []string) {
 	n.replies = slices.DeleteFunc(n.replies, func(other *pendingReply) bool { return other == r })
-	r.done(missed)
+	r.done(r, missed)
 }
 
 type replyID struct {

@@ -19,6 +19,14 @@ type Route struct {
 // RouteTo leads to every node of a class.
 func RouteTo(class overlay.Spec) Route { return Route{class: class} }
 
+// Union leads to the nodes of both routes, which are of one subscription.
+func (r Route) Union(other Route) Route {
+	if r.crossed = r.crossed.Union(other.crossed); r.view != other.view {
+		r.view = 0
+	}
+	return r
+}
+
 type encodedRoute struct {
 	Home    string         `cbor:"1,keyasint"`
 	View    uint64         `cbor:"2,keyasint"`

@@ -29,7 +29,7 @@ type Subscriber interface {
 type Tap interface {
 	Subscriber
 	// Partial delivers groups for query.Result.MergePartial, in place of Rows. It may keep them.
-	Partial(data []byte)
+	Partial(data []byte, route Route)
 }
 
 // Tap is Subscribe for the events of the other nodes, as they come.
