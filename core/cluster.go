@@ -76,7 +76,7 @@ var holdsKey = []byte("holds")
 
 func (n *Node) holds(tx *store.Tx) holds {
 	own, all := n.hold.Load(), n.holdAll.Load()
-	if stored, ok := store.TableOf[holds](tx, holdsTable).Get(holdsKey); ok && n.cluster != nil && own == nil && all == nil {
+	if stored, ok := store.TableOf[holds](tx, holdsTable).Get(holdsKey); ok && n.cluster != nil && (own == nil || all == nil) {
 		return stored
 	}
 	return holds{heldAfter(own), heldAfter(all)}
@@ -97,14 +97,13 @@ func (n *Node) Unhold() {
 
 // shareHolds tells the other nodes of our followers, if those run here.
 func (n *Node) shareHolds() error {
-	if n.cluster == nil || n.hold.Load() == nil {
+	if n.cluster == nil || n.hold.Load() == nil || n.holdAll.Load() == nil {
 		return nil
 	}
 	var news holds
 	current := false
 	err := n.working.View(func(tx *store.Tx) error {
-		h := n.holds(tx)
-		news = holds{min(h.Own, tx.Head()), min(h.All, tx.Head())} // a feed may start at any moment
+		news = n.holds(tx)
 		stored, ok := store.TableOf[holds](tx, holdsTable).Get(holdsKey)
 		current = ok && stored == news
 		return nil

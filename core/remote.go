@@ -89,9 +89,22 @@ func (s *scan) concerned(ctx context.Context) []Member {
 	if s.ref != nil && s.ref.Route != nil && s.node.cluster != nil && route.UnmarshalBinary(s.ref.Route) == nil {
 		contributors, sure = s.node.cluster.Retrace(ctx, route)
 	}
-	return slices.DeleteFunc(slices.Clone(s.members), func(m Member) bool {
+	return slices.DeleteFunc(append(s.forgotten(), s.members...), func(m Member) bool {
 		return m.Slot == s.node.slot || sure && !slices.Contains(contributors, m.Name) || s.ref != nil && s.ref.at(m.Slot).reach[store.Live].Last == 0
 	})
+}
+
+// forgotten returns the nodes that have left evidence in the store, and are of an earlier cluster.
+func (s *scan) forgotten() (nodes []Member) {
+	_ = s.node.working.View(func(tx *store.Tx) error { // a store that cannot be read has failed the scan already
+		for slot := range tx.Slots() {
+			if s.spec.Class == "" && !slices.ContainsFunc(s.members, func(m Member) bool { return m.Slot == slot }) {
+				nodes = append(nodes, Member{Slot: slot, Removed: true})
+			}
+		}
+		return nil
+	})
+	return nodes
 }
 
 func (s *scan) send(ctx context.Context, to Member) net.Conn {
@@ -110,14 +123,9 @@ func (s *scan) send(ctx context.Context, to Member) net.Conn {
 
 // hear reports whether the node has given anything, after which nobody can stand in for it.
 func (s *scan) hear(from Member, conn net.Conn) (heard bool, err error) {
-	for decoder := refDecoder.NewDecoder(conn); err == nil; heard = true {
-		var n news
-		switch lost := decoder.Decode(&n) != nil; {
-		case lost && heard:
-			s.outcome.Partial = append(s.outcome.Partial, fmt.Sprintf("node %s was lost while it answered for its live events", from.Name))
-			return true, nil
-		case lost:
-			return false, nil
+	decoder := refDecoder.NewDecoder(conn)
+	for n := (news{}); err == nil && decoder.Decode(&n) == nil; n, heard = (news{}), true {
+		switch {
 		case n.End != nil:
 			return true, s.conclude(from, n.End)
 		case n.Partial != nil:
@@ -126,7 +134,10 @@ func (s *scan) hear(from Member, conn net.Conn) (heard bool, err error) {
 			err = s.remoteRows(n.Rows)
 		}
 	}
-	return true, err
+	if heard && err == nil {
+		s.outcome.Partial = append(s.outcome.Partial, fmt.Sprintf("node %s was lost while it answered for its live events", from.Name))
+	}
+	return heard, err
 }
 
 func (s *scan) conclude(from Member, end *ending) error {

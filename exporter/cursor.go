@@ -30,7 +30,7 @@ func routeOf(key []byte) route {
 // openCursors returns a cursor for each wanted route that has no runner yet. It
 // closes those of routes that went while the daemon was stopped, so that a feed
 // that comes back does not send what happened in between.
-func (e *Exporter) openCursors(wanted map[route]*pipeline) (map[route]cursor, error) {
+func (e *Exporter) openCursors(wanted map[route]*pipeline, shared bool) (map[route]cursor, error) {
 	var (
 		cursors = map[route]cursor{}
 		fresh   []route
@@ -40,6 +40,8 @@ func (e *Exporter) openCursors(wanted map[route]*pipeline) (map[route]cursor, er
 		for key, c := range store.TableOf[cursor](tx, cursorsTable).From(nil) {
 			if rt := routeOf(key); wanted[rt] != nil {
 				cursors[rt] = c
+			} else if e.runners[rt] == nil && shared {
+				e.log.Error("another node has run a feed that this one lacks, or whose peer it has no card of; it is paused", "feed", rt.feed, "peer", rt.peer)
 			} else if e.runners[rt] == nil {
 				stale = append(stale, rt)
 			}

@@ -52,6 +52,9 @@ type Config struct {
 	// ReportLifetime is the longest that a report is stored here, and so can be
 	// retracted, unless a reply or a hint keeps it.
 	ReportLifetime time.Duration
+	// Shared says that other nodes may have feeds which this one does not know.
+	// Their positions then stay, for when such a node is the gateway again.
+	Shared bool
 }
 
 // Exporter is safe for concurrent use.
@@ -124,7 +127,7 @@ func (e *Exporter) Configure(cfg Config) error {
 			return fmt.Errorf("feed %s to %s cannot end until its events are in the outbox: %w", rt.feed, rt.peer, err)
 		}
 	}
-	cursors, err := e.openCursors(wanted)
+	cursors, err := e.openCursors(wanted, cfg.Shared)
 	if err != nil {
 		return fmt.Errorf("recording the feeds' positions: %w", err)
 	}

@@ -17,16 +17,40 @@ const (
 	commandService = "command"
 )
 
+// A node that cannot act gives up the role after a few tries, and lets another have it.
+const (
+	takeOverTries = 3
+	abstention    = 10 * time.Second
+)
+
+// offerToStandBy starts standBy on the cluster's first node, and on one that peers can dial.
+func (g *Gateway) offerToStandBy() {
+	if !g.standsBy && (g.cluster.Founder() || g.config.Listen != "") {
+		g.standsBy = true
+		g.stopStandby = g.spawn(g.standBy)
+	}
+}
+
 // standBy runs the border whenever this node has the role, until ctx ends.
 func (g *Gateway) standBy(ctx context.Context) error {
-	g.cluster.Lead(ctx, gatewayRole, func(term context.Context) {
-		for term.Err() == nil {
-			if err := g.act(term, func() bool { return ctx.Err() != nil }); err != nil {
-				g.log.Error("this node is to be the active gateway, and will try again", "error", err)
+	for ctx.Err() == nil {
+		candidacy, abstain := context.WithCancel(ctx)
+		g.cluster.Lead(candidacy, gatewayRole, func(term context.Context) {
+			for failures := 0; term.Err() == nil; {
+				err := g.act(term, func() bool { return ctx.Err() != nil })
+				if err == nil || term.Err() != nil {
+					continue
+				}
+				g.log.Error("this node cannot be the active gateway", "error", err)
+				if failures++; failures == takeOverTries {
+					abstain()
+				}
 				_ = wake.After(term, time.Second)
 			}
-		}
-	})
+		})
+		abstain()
+		_ = wake.After(ctx, abstention)
+	}
 	return nil
 }
 
@@ -48,7 +72,9 @@ func (g *Gateway) act(term context.Context, stopping func() bool) error {
 	if err := g.takeOver(claimed); err != nil {
 		return err
 	}
-	g.log.Info("this node is the active gateway")
+	if g.log.Info("this node is the active gateway"); g.cluster.View().Formed {
+		g.log.Warn("feeds and outputs lack the live events since the last gateway stopped, and those in its open windows if it died")
+	}
 	select {
 	case <-term.Done():
 	case <-claimed.Superseded():
@@ -72,9 +98,6 @@ func (g *Gateway) takeOver(claimed *store.Working) error {
 	}
 	return err
 }
-
-// mayBeGateway is true of the cluster's first node, and of those that peers can dial.
-func (g *Gateway) mayBeGateway() bool { return g.cluster.Founder() || g.config.Listen != "" }
 
 func (g *Gateway) dialGateway(ctx context.Context) (net.Conn, error) {
 	active := g.cluster.Leader(gatewayRole)

@@ -133,6 +133,19 @@ func TestAClusterAnswersAsOneNodeDoes(t *testing.T) {
 	if w.ok(err); events != kept[0] || !strings.Contains(fmt.Sprint(outcome.Warnings), "node lon") {
 		t.Errorf("%d of %d events; %+v", events, kept[0], outcome)
 	}
+
+	// It outlives the cluster too, and a survivor can found another.
+	w.ok(errors.Join(nodes[0].Stop(), nodes[1].Stop(), os.RemoveAll(filepath.Join(nodes[0].Dir, "cluster"))))
+	nodes, err = w.bed.Cluster(nodes[0], "new1", "new2")
+	w.ok(err)
+	for _, d := range nodes {
+		w.ok(d.Start(w.ctx))
+	}
+	w.ok(testbed.AwaitCluster(w.ctx, nodes...))
+	w.publish(nodes[0], `{"type": "event.log", "tag.case": "x"}`)
+	if got := w.rows(nodes[1], query.Spec{Type: "*", Where: "tag.case = x", Total: true}).Events(); got != kept[0]+1 {
+		t.Errorf("the new cluster has %d events of %d", got, kept[0]+1)
+	}
 }
 
 // tally subscribes, and adds up what comes.

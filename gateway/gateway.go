@@ -161,7 +161,9 @@ func (g *Gateway) start(source *config.Source) error {
 		Enquiries: g.enquiries, Journal: g.journal, Log: g.log,
 		Status: g.status, Reload: g.Reload, ReloadPeers: g.reloadPeers, ReloadTokens: g.reloadTokens,
 	}
-	g.server.SetTokens(source.Tokens())
+	if g.server.SetTokens(source.Tokens()); g.cluster != nil {
+		g.server.DialGateway = g.dialGateway
+	}
 	ports, err := g.openPorts(cfg)
 	if err != nil {
 		return err
@@ -170,11 +172,8 @@ func (g *Gateway) start(source *config.Source) error {
 	g.inputs.Configure(cfg.Inputs)
 	g.source, g.config = source, cfg
 	if g.cluster != nil {
-		g.server.DialGateway = g.dialGateway
 		g.cluster.Handle(commandService, func(ctx context.Context, _ string, conn net.Conn) { g.server.ServeNode(ctx, conn) })
-		if g.standsBy = g.mayBeGateway(); g.standsBy {
-			g.stopStandby = g.spawn(g.standBy)
-		}
+		g.offerToStandBy()
 	}
 
 	commands, err := socket.Listen(g.dir)
@@ -191,6 +190,7 @@ func (g *Gateway) compile(source *config.Source) (*config.Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	cfg.Export.Shared = g.cluster != nil
 	if cfg.Import.Disputes = g.routing.Disputes; !cfg.Routing.InUse() {
 		return cfg, nil
 	}

@@ -24,7 +24,11 @@ func (g *Gateway) Reload() (warnings []string, err error) {
 	}
 	g.server.SetTokens(source.Tokens())
 	g.log.Info("reloaded")
-	return g.warn(source), nil
+	warnings = g.warn(source)
+	if g.cluster != nil && g.cluster.View().Formed {
+		warnings = append(warnings, "this reloads one node of a cluster; give the others the same feeds, outputs, peers, policy and retention")
+	}
+	return warnings, nil
 }
 
 // reloadPeers reads only the cards, so that pinning a peer neither applies nor
@@ -83,7 +87,9 @@ func (g *Gateway) apply(source *config.Source) error {
 	g.configureNode(cfg)
 	g.usePorts(ports, cfg)
 	g.inputs.Configure(cfg.Inputs)
-	g.source, g.config = source, cfg
+	if g.source, g.config = source, cfg; g.cluster != nil {
+		g.offerToStandBy()
+	}
 	return nil
 }
 

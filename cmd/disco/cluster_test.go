@@ -174,6 +174,21 @@ func TestAStandbyTakesOverWithoutAGapOrARepeat(t *testing.T) {
 	}
 }
 
+func TestAGatewayThatLacksAFeedOnlyPausesIt(t *testing.T) {
+	c := newTrio(t, "")
+	first := c.nodes[0]
+	c.ok(errors.Join(first.Configure("feeds: [{name: all, to: [b], events: event}]"), c.b.Start(c.ctx)))
+	c.start()
+	c.ok(first.Stop())
+	c.ok(c.nodes[c.activeGateway()].PublishJSON(c.ctx, `{"type": "event.log"}`))
+	for _, d := range c.nodes[1:] {
+		c.ok(d.Configure("feeds: [{name: all, to: [b], events: event}]"))
+		_, err := d.Reload(c.ctx)
+		c.ok(err)
+	}
+	c.ok(c.b.AwaitImported(c.ctx, first, 1))
+}
+
 func TestAStandbyPassesARetractionOn(t *testing.T) {
 	c := newTrio(t, "feeds: [{name: all, to: [b], events: report}]")
 	c.ok(c.b.Start(c.ctx))

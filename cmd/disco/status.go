@@ -58,6 +58,8 @@ func (c *cli) printStatus(s api.Status) error {
 	reach := "dials only"
 	if s.Listen != "" {
 		reach = "listens on " + s.Listen
+	} else if s.Cluster != nil && s.Cluster.Gateway != s.Cluster.Node {
+		reach = "is not the active gateway"
 	}
 	fmt.Fprintf(c.stdout, "%s (AS%d) %s, up %s\n", s.Domain, s.ASN, reach, time.Since(s.Started).Round(time.Second))
 	if s.Cluster != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 )
 
 // In a cluster each node has a whole store. The nodes take turns to update theirs,
@@ -139,6 +140,30 @@ func (tx *Tx) replay(changes []byte) (tables map[string]bool, err error) {
 		tables[c.Table] = true
 	}
 	return tables, nil
+}
+
+// Detach has the store forget its place in a log, so that it can be the first of a new one.
+func (w *Working) Detach() error {
+	if applied, err := w.Applied(); err != nil || applied == 0 {
+		return err
+	}
+	w.writeMu.Lock()
+	defer w.writeMu.Unlock()
+	return w.commit(&Tx{store: w}, func(tx *Tx) error { bucket{tx, replicaTable}.Drop(); return tx.err })
+}
+
+// Slots yields those above zero that have blocks in the store.
+func (tx *Tx) Slots() iter.Seq[Slot] {
+	return func(yield func(Slot) bool) {
+		for next, found := uint64(1), true; found && next < 1<<rowBits; next++ {
+			found = false
+			for key := range (bucket{tx, indexTable}).from(Key(next << slotShift)) {
+				next = Number(key) >> slotShift
+				found = yield(Slot(next))
+				break
+			}
+		}
+	}
 }
 
 // Snapshot writes a copy of the store's file, from which another node can start.

@@ -44,8 +44,9 @@ const (
 // Cluster is one node's part. It implements core.Cluster.
 type Cluster struct {
 	*engine.Engine
-	log  *slog.Logger
-	path string // of the store's file
+	log      *slog.Logger
+	path     string // of the store's file
+	founding bool   // no other node had joined at the start
 
 	ctx     context.Context // until Stop
 	cancel  context.CancelFunc
@@ -67,6 +68,7 @@ func Start(ctx context.Context, dir, path string, log *slog.Logger) (*Cluster, e
 		return nil, err
 	}
 	c := &Cluster{Engine: e, log: log, path: path, turns: turns{mine: make(chan struct{}, 1)}}
+	c.founding = e.Founder() && !e.View().Formed
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	if err := c.obtainStore(ctx); err != nil {
 		c.Stop()
@@ -77,7 +79,12 @@ func Start(ctx context.Context, dir, path string, log *slog.Logger) (*Cluster, e
 
 // Attach starts to keep a node up to date. failed is called if it no longer can be.
 func (c *Cluster) Attach(node *core.Node, failed func(error)) error {
-	c.store = node.Store()
+	// A survivor may found a cluster anew. No other node can write before it has had a snapshot.
+	if c.store = node.Store(); c.founding {
+		if err := c.store.Detach(); err != nil {
+			return err
+		}
+	}
 	c.Handle(errandService, func(ctx context.Context, _ string, conn net.Conn) { node.Serve(ctx, conn) })
 	c.Handle(turnService, c.serveTurns)
 	c.Handle(snapshotService, c.serveSnapshot)

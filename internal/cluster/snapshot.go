@@ -4,6 +4,7 @@ import (
 	"compress/gzip"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"net"
@@ -26,7 +27,7 @@ func exists(path string) bool {
 
 // obtainStore fetches a copy, unless this node has a store that can catch up or may make the first.
 func (c *Cluster) obtainStore(ctx context.Context) error {
-	if exists(c.path) && !exists(c.path+staleEnding) && c.Self().Slot >= 0 || c.Founder() && !c.View().Formed {
+	if exists(c.path) && !exists(c.path+staleEnding) && c.Self().Slot >= 0 || c.founding {
 		return nil
 	}
 	c.log.Info("waiting for another node of the cluster, to fetch a copy of the store")
@@ -37,8 +38,11 @@ func (c *Cluster) obtainStore(ctx context.Context) error {
 				return nil
 			}
 		}
+		if c.Self().Slot < 0 && time.Now().After(c.Invited()) {
+			return errors.New("no member has admitted this node, and its invitation has expired; remove its directory, and join with a new one")
+		}
 		if err := wake.After(ctx, retry); err != nil {
-			return err
+			return fmt.Errorf("stopped before another node had admitted this one and sent it the store; their logs say if they refused it: %w", err)
 		}
 	}
 }

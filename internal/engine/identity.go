@@ -141,3 +141,11 @@ func newKey() ed25519.PrivateKey {
 }
 
 func public(key ed25519.PrivateKey) ed25519.PublicKey { return key.Public().(ed25519.PublicKey) }
+
+// Invited returns until when this node can be admitted.
+func (e *Engine) Invited() (until time.Time) {
+	if ticket, _, err := parseTicket(e.id.Chain[1]); err == nil {
+		return ticket.NotAfter
+	}
+	return until
+}
