@@ -54,6 +54,9 @@ func (c *call) enquire(s *sender) (none core.Outcome, err error) {
 	if err == nil && (request.Ref != "" || request.Refs) {
 		err = &query.Error{Part: "refs", Err: errors.New("another domain's rows have none")}
 	}
+	if err == nil && request.Class != "" {
+		err = &query.Error{Part: "class", Err: errors.New("names our own nodes, so it cannot narrow another domain's answer")}
+	}
 	if err != nil {
 		return none, err
 	}
