@@ -99,13 +99,3 @@ func (s *Service) Status() []Status {
 	}
 	return all
 }
-
-// sleep reports whether the time has passed, and ctx has not ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
-}

@@ -5,6 +5,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"example.org/disco/internal/wake"
 )
 
 // removeAfter lets a writer that has only paused carry on in the same file.
@@ -26,7 +28,7 @@ func (w *watcher) spool(ctx context.Context, s *shelf) {
 				s.removeRead(files, owned)
 			}
 		}
-		if !sleep(ctx, listEvery) {
+		if wake.After(ctx, listEvery) != nil {
 			return
 		}
 	}

@@ -11,6 +11,7 @@ import (
 
 	"example.org/disco/internal/format"
 	"example.org/disco/internal/input"
+	"example.org/disco/internal/wake"
 )
 
 // follow reads one file as it grows, and what it is rotated to. It returns once
@@ -39,7 +40,7 @@ func (s *shelf) follow(ctx context.Context, family string) {
 		if ctx.Err() == nil {
 			s.tally.fault(path, err)
 		}
-		if !sleep(ctx, max(again, poll)) {
+		if wake.After(ctx, max(again, poll)) != nil {
 			return
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"example.org/disco/internal/format"
+	"example.org/disco/internal/wake"
 )
 
 const (
@@ -53,7 +54,7 @@ func (t *tailer) Read(p []byte) (int, error) {
 		if err := t.end(); err != nil {
 			return 0, err
 		}
-		if !sleep(t.ctx, poll) {
+		if wake.After(t.ctx, poll) != nil {
 			return 0, t.ctx.Err()
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"example.org/disco/core/store"
+	"example.org/disco/internal/wake"
 )
 
 // maxFollowed bounds the files that one input's wildcards may hold open.
@@ -38,7 +39,7 @@ func (w *watcher) run(ctx context.Context) {
 		if w.tally.fault(w.Path, err); err == nil {
 			w.read(ctx, marks)
 		}
-		if !sleep(ctx, retry) {
+		if wake.After(ctx, retry) != nil {
 			return
 		}
 	}
@@ -123,7 +124,7 @@ func (w *watcher) followAll(ctx context.Context, marks []*mark) {
 		if len(busy) == 0 {
 			fault = fmt.Errorf("%s is not there yet, or may not be read", w.Path)
 		}
-		if w.tally.fault(w.Path, fault); !sleep(ctx, listEvery) {
+		if w.tally.fault(w.Path, fault); wake.After(ctx, listEvery) != nil {
 			return
 		}
 		families = w.matches(slices.Collect(maps.Keys(busy)))

@@ -53,4 +53,6 @@ func (e *Event) OpenEnvelope(prefix string) {
 }
 
 // Relayed reports whether a value of exporter.relay names the domain.
-func Relayed(relay, domain string) bool { return slices.Contains(strings.Split(relay, ","), domain) }
+func Relayed(relay, domain string) bool {
+	return relay != "" && slices.Contains(strings.Split(relay, ","), domain)
+}

@@ -9,12 +9,11 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"slices"
-	"strings"
 	"time"
 	"unicode/utf8"
 
 	"example.org/disco/core/vocab"
+	"example.org/disco/internal/format"
 	"example.org/disco/internal/port"
 	"example.org/disco/internal/textfile"
 )
@@ -103,14 +102,9 @@ func (c *Collector) takeMessage(from netip.Addr, message []byte) {
 	switch err := c.decoder.Decode(message, c.message); {
 	case err != nil:
 		c.gate.Drop(from, dropMalformed, err)
-	case c.relayed(c.message.Text(vocab.ExporterRelay)):
+	case format.Relayed(c.message.Text(vocab.ExporterRelay), c.domain):
 		c.gate.Drop(from, dropEcho, errEcho)
 	case c.add(from, c.message):
 		c.status.Messages++
 	}
-}
-
-// relayed reports whether a list of domains has ours.
-func (c *Collector) relayed(domains string) bool {
-	return domains != "" && slices.Contains(strings.Split(domains, ","), c.domain)
 }
