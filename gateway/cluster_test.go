@@ -13,10 +13,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats-server/v2/server"
+
 	"example.org/disco/core"
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
 	"example.org/disco/gateway/api"
+	"example.org/disco/internal/engine"
 	"example.org/disco/internal/eventtest"
 	"example.org/disco/internal/flowgen"
 	"example.org/disco/testbed"
@@ -30,6 +33,19 @@ func (w *world) cluster(settings string) []*testbed.Domain {
 	if os.Getenv(flowgen.Variable) == "" {
 		w.Skip(flowgen.Variable + " is unset")
 	}
+	// An embedded server reloads its options when nodes join, which races with its own
+	// reads of them. An outside one lets the race detector judge our code.
+	nats, err := server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, JetStream: true, StoreDir: w.TempDir(), NoSigs: true})
+	w.ok(err)
+	if nats.Start(); !nats.ReadyForConnections(time.Minute) {
+		w.Fatal("NATS did not start")
+	}
+	w.Cleanup(func() {
+		w.ok(w.bed.Close())
+		nats.Shutdown()
+		nats.WaitForShutdown()
+	})
+	w.bed.NATS = &engine.External{URLs: []string{nats.ClientURL()}}
 	nodes, err := w.bed.Cluster(w.a, "ams", "fra", "lon")
 	w.ok(err)
 	w.ok(w.a.Peer(w.b)) // the card with all endpoints

@@ -28,7 +28,7 @@ func (b *Bed) Cluster(first *Domain, sites ...string) ([]*Domain, error) {
 		}
 		node := engine.Node{Name: site, Listen: listen, Class: []engine.Atom{{Key: "site", Value: site}}}
 		if i == 0 {
-			err = engine.Create(first.Dir, node, nil)
+			err = engine.Create(first.Dir, node, b.NATS)
 		} else {
 			var d *Domain
 			d, err = b.join(first, node)

@@ -13,6 +13,7 @@ import (
 
 	"example.org/disco/gateway/api"
 	"example.org/disco/gateway/config"
+	"example.org/disco/internal/engine"
 	"example.org/disco/keys"
 	"example.org/disco/policy"
 )
@@ -26,6 +27,8 @@ type Bed struct {
 	// Program is the disco command. With it each daemon is a process that can be
 	// killed; without, they all run in this one.
 	Program string
+	// NATS is for clusters to use. Without it, their nodes embed their own.
+	NATS *engine.External
 
 	domains []*Domain
 	ports   []*os.File
