@@ -19,8 +19,11 @@ type gathering struct {
 
 // gather follows a change in what the feeds and outputs want. A nil cfg wants nothing.
 func (g *Gateway) gather(now *gathering, cfg *config.Config) {
+	if g.cluster == nil {
+		return
+	}
 	next := wantedBy(cfg)
-	if g.cluster == nil || next.eventType == now.eventType && next.where == now.where {
+	if next.eventType == now.eventType && next.where == now.where {
 		return
 	}
 	if now.stop != nil {

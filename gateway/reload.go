@@ -23,6 +23,7 @@ func (g *Gateway) Reload() (warnings []string, err error) {
 		return nil, err
 	}
 	g.server.SetTokens(source.Tokens())
+	g.inputs.Configure(g.config.Inputs) // not in apply: it has followed files read again, which a new card is no reason for
 	g.log.Info("reloaded")
 	warnings = g.warn(source)
 	if g.cluster != nil && g.cluster.View().Formed {
@@ -86,7 +87,6 @@ func (g *Gateway) apply(source *config.Source) error {
 	g.journal.SetLimits(cfg.Journal)
 	g.configureNode(cfg)
 	g.usePorts(ports, cfg)
-	g.inputs.Configure(cfg.Inputs)
 	if g.source, g.config = source, cfg; g.cluster != nil {
 		g.offerToStandBy()
 	}

@@ -194,19 +194,12 @@ func (c *compiler) feeds() error {
 		if err := keys.CheckName(f.Name); err != nil {
 			return c.places.fault(path+".name", err)
 		}
-		q, err := c.query(path, query.Spec{
+		q, err := c.standingQuery(path, "a feed", query.Spec{
 			Type: f.Events, Where: f.Where, By: f.By, Agg: f.Agg, Drop: f.Drop,
-			Every: time.Duration(f.Every), Max: int64(f.Max), Groups: int(f.Groups), NamedOnly: true, Untraced: true, FirstHand: true,
+			Every: time.Duration(f.Every), Max: int64(f.Max), Groups: int(f.Groups), Untraced: true, FirstHand: true,
 		})
 		if err != nil {
 			return err
-		}
-		dropped, err := query.Subtrees(f.Drop, c.vocab)
-		if err = cmp.Or(err, policy.CheckDrop(dropped)); err != nil {
-			return c.places.fault(path+".drop", err)
-		}
-		if slices.ContainsFunc(q.Filter().Attributes(), vocab.IsTag) {
-			c.warn(path+".where", "a feed judges events as they arrive, so it never sees the tags of replies")
 		}
 		to := slices.Compact(slices.Sorted(slices.Values(f.To)))
 		c.out.Export.Feeds = append(c.out.Export.Feeds, exporter.Feed{Name: f.Name, To: to, Query: q, OnDemand: f.OnDemand})
@@ -218,6 +211,20 @@ func (c *compiler) feeds() error {
 		}
 	}
 	return nil
+}
+
+// standingQuery compiles the query of a feed or an output.
+func (c *compiler) standingQuery(path, what string, spec query.Spec) (*query.Query, error) {
+	spec.NamedOnly = true
+	q, err := c.query(path, spec)
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(q.Filter().Attributes(), vocab.IsTag) {
+		c.warn(path+".where", what+" judges events as they arrive, so it never sees the tags of replies")
+	}
+	dropped, err := query.Subtrees(spec.Drop, c.vocab)
+	return q, c.places.fault(path+".drop", cmp.Or(err, policy.CheckDrop(dropped)))
 }
 
 func (c *compiler) query(path string, spec query.Spec) (*query.Query, error) {

@@ -14,12 +14,10 @@ import (
 
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
-	"example.org/disco/core/vocab"
 	delivery "example.org/disco/internal/output"
 	"example.org/disco/internal/textfile"
 	"example.org/disco/internal/units"
 	"example.org/disco/keys"
-	"example.org/disco/policy"
 )
 
 const (
@@ -76,7 +74,10 @@ func (c *compiler) output(path string, o output) (cfg delivery.Config, err error
 		return cfg, c.places.fault(path+".queue", errZero)
 	}
 	var queryErr, toErr, formatErr, tlpErr error
-	cfg.Query, queryErr = c.outputQuery(path, o)
+	cfg.Query, queryErr = c.standingQuery(path, "an output", query.Spec{
+		Type: o.Events, Where: o.Where, By: o.By, Agg: o.Agg, Drop: o.Drop,
+		Every: time.Duration(o.Every), Max: int64(o.Max), Groups: int(o.Groups),
+	})
 	cfg.To, toErr = c.destination(path, o)
 	cfg.Format, formatErr = o.format()
 	cfg.TLP, tlpErr = event.ParseTLP(cmp.Or(o.TLP, defaultOutputTLP))
@@ -84,21 +85,6 @@ func (c *compiler) output(path string, o output) (cfg delivery.Config, err error
 		c.places.fault(path+".name", keys.CheckName(o.Name)), queryErr, toErr,
 		c.places.fault(path+".format", formatErr), c.places.fault(path+".tlp", tlpErr),
 	)
-}
-
-func (c *compiler) outputQuery(path string, o output) (*query.Query, error) {
-	q, err := c.query(path, query.Spec{
-		Type: o.Events, Where: o.Where, By: o.By, Agg: o.Agg, Drop: o.Drop,
-		Every: time.Duration(o.Every), Max: int64(o.Max), Groups: int(o.Groups), NamedOnly: true,
-	})
-	if err != nil {
-		return nil, err
-	}
-	if slices.ContainsFunc(q.Filter().Attributes(), vocab.IsTag) {
-		c.warn(path+".where", "an output judges events as they arrive, so it never sees the tags of replies")
-	}
-	dropped, err := query.Subtrees(o.Drop, c.vocab)
-	return q, c.places.fault(path+".drop", cmp.Or(err, policy.CheckDrop(dropped)))
 }
 
 func (o output) format() (delivery.Format, error) {
