@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -29,7 +30,10 @@ func (r *Result) Sink(t testing.TB) sensor.Sink {
 		Batch: func(b *event.Batch) error {
 			vocab.Faults(b, func(row int, err error) { t.Errorf("%s: %v", b.AppendJSON(nil, row), err) })
 			for i := range b.Len() {
-				r.Rows = append(r.Rows, b.Row(i, nil))
+				// The order of columns depends on where a batch starts, and that on how fast the input came.
+				row := b.Row(i, nil)
+				slices.SortFunc(row, func(a, b event.Field) int { return strings.Compare(a.Name, b.Name) })
+				r.Rows = append(r.Rows, row)
 			}
 			return nil
 		},
