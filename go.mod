@@ -16,6 +16,7 @@ require (
 	github.com/gopacket/gopacket v1.8.0
 	github.com/gosnmp/gosnmp v1.47.0
 	github.com/klauspost/compress v1.21.0
+	github.com/klauspost/reedsolomon v1.14.2
 	github.com/leodido/go-syslog/v4 v4.6.0
 	github.com/miekg/dns v1.1.74
 	github.com/nats-io/nats-server/v2 v2.15.3
@@ -70,6 +71,7 @@ require (
 	github.com/json-iterator/go v1.1.12 // indirect
 	github.com/k-sone/critbitgo v1.4.0 // indirect
 	github.com/kamstrup/intmap v0.5.2 // indirect
+	github.com/klauspost/cpuid/v2 v2.3.0 // indirect
 	github.com/lestrrat-go/blackmagic v1.0.4 // indirect
 	github.com/lestrrat-go/dsig v1.4.0 // indirect
 	github.com/lestrrat-go/dsig-secp256k1 v1.0.0 // indirect

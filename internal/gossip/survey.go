@@ -1,0 +1,112 @@
+package gossip
+
+import "slices"
+
+// A survey asks many members for a hole that could be given up. The first to
+// answer may have kept less than others, or may be lying.
+type survey struct {
+	hole   span
+	next   instant
+	voters []voter // nil before the first round
+}
+
+type voter struct {
+	*member
+	asked  int
+	at     instant
+	denied bool // it says that it has nothing in the hole
+}
+
+func (v voter) finished() bool {
+	return v.denied || v.asked >= surveyTries || v.down && v.asked >= surveyTriesOff
+}
+
+func (sv *survey) deny(m *member) {
+	if i := slices.IndexFunc(sv.voters, func(v voter) bool { return v.member == m }); i >= 0 {
+		sv.voters[i].denied = true
+	}
+}
+
+// resumption returns the index of the held alert at which the chain may go on
+// without its first hole, or -1. It rests on signed fields alone.
+func (n *Node) resumption(s *stream) int {
+	if prev := s.held[s.linked].Prev; prev <= s.floor || prev < n.horizon() {
+		return s.linked
+	}
+	for i := s.linked; i < len(s.held); i++ {
+		if s.held[i].Prev <= s.frontier { // the origin was restored, and has disowned those between
+			return i
+		}
+	}
+	return -1
+}
+
+// survey gives up a stream's first hole if it may and nobody fills it. It returns when to look again.
+func (n *Node) survey(s *stream) instant {
+	for s.broken() {
+		resume := n.resumption(s)
+		if resume < 0 {
+			s.surveyed = nil
+			return n.now + maxWait // age may settle it
+		}
+		if !n.cfg.Study.NoCatchUp {
+			if hole, _ := s.holeBefore(s.linked); s.surveyed == nil || s.surveyed.hole != hole {
+				s.surveyed = &survey{hole: hole, next: n.now + surveyPause}
+			}
+			if n.now < s.surveyed.next || !n.poll(s, s.surveyed) {
+				return s.surveyed.next
+			}
+		}
+		n.drops[dropDisowned] += uint64(resume - s.linked)
+		s.remove(s.linked, resume)
+		n.link(s, true)
+	}
+	s.surveyed = nil
+	return never
+}
+
+// poll runs one round of a survey, and reports whether the survey is over.
+func (n *Node) poll(s *stream, sv *survey) bool {
+	sv.next = n.now + surveyRound
+	if sv.voters == nil {
+		sv.voters = n.chooseVoters(s)
+	}
+	over, answered, asked := true, false, 0
+	for i := range sv.voters {
+		v := &sv.voters[i]
+		// To have been heard at all shows that this node is not cut off.
+		answered = answered || v.denied || v.asked > 0 && n.now-v.heard < idleAfter
+		if v.finished() {
+			continue
+		}
+		if over = false; asked < surveyPerRound && n.now-v.at >= surveyPause {
+			n.sendWant(v.member, s, []span{sv.hole}, true)
+			v.asked, v.at, asked = v.asked+1, n.now, asked+1
+		}
+	}
+	if over && !answered {
+		sv.voters, sv.next = nil, n.now+maxWait
+	}
+	return over && answered
+}
+
+// chooseVoters takes the origin, then live members at random, then any.
+func (n *Node) chooseVoters(s *stream) (voters []voter) {
+	members := slices.Clone(n.others)
+	shuffle(n.cfg.Rand, members)
+	rank := func(m *member) int {
+		switch {
+		case m == s.origin:
+			return 0
+		case !m.down:
+			return 1
+		default:
+			return 2
+		}
+	}
+	slices.SortStableFunc(members, func(a, b *member) int { return rank(a) - rank(b) })
+	for _, m := range members[:min(len(members), surveySize)] {
+		voters = append(voters, voter{member: m})
+	}
+	return voters
+}
