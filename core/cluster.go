@@ -31,7 +31,7 @@ type Cluster interface {
 	// Retrace returns the other nodes that the events with this route came from,
 	// and perhaps a few more. If it is not sure, any may have sent some.
 	Retrace(ctx context.Context, route dispatch.Route) (contributors []string, sure bool)
-	// Sweeps reports whether this node is the one that expires events.
+	// Sweeps reports whether this node is the one that expires events, and revises the layout.
 	Sweeps() bool
 }
 
@@ -46,6 +46,10 @@ type Member struct {
 func (n *Node) applying(tx *store.Tx, before store.Cut, changed func(table string) bool) {
 	if slices.ContainsFunc([]string{typesTable, attributesTable, declaredTable}, changed) {
 		n.loadNames(tx)
+	}
+	if changed(layoutTable) {
+		layout := readLayout(tx)
+		tx.OnCommit(func() { n.layout.Store(layout) })
 	}
 	for e := range tx.Entries(max(before[store.Rolled], store.Rolled.Start()), store.Rolled.End()) {
 		n.readers.upset(tx, e)

@@ -63,10 +63,13 @@ func (n *Node) expire(ctx context.Context) (err error) {
 			for _, agenda := range []store.Agenda{store.Evidence, store.Spare} {
 				s.walk(agenda, func(due time.Time) bool { return !due.After(s.now) && s.work < sweepWork })
 			}
-			if s.finish(); s.work == 0 {
-				return errIdle
+			switch s.finish(); {
+			case s.work > 0:
+				return nil
+			case s.unreached:
+				return store.ErrElsewhere
 			}
-			return nil
+			return errIdle
 		})
 	}
 	if errors.Is(err, errIdle) {
@@ -98,9 +101,10 @@ type sweep struct {
 	held      holds
 	urgent    bool // a write waits for the room
 
-	rolling rolling
-	work    int
-	evicted int64 // rows
+	rolling   rolling
+	work      int
+	evicted   int64 // rows
+	unreached bool  // a block is due that cannot be had just now
 }
 
 func (n *Node) newSweep(tx *store.Tx, head uint64) *sweep {
@@ -150,7 +154,10 @@ func (s *sweep) retire(e store.Entry, due time.Time) {
 // reports whether it could.
 func (s *sweep) split(e store.Entry, stay *roaring.Bitmap) bool {
 	b, err := s.tx.Batch(e)
-	if err != nil && !stay.IsEmpty() {
+	if errors.Is(err, store.ErrElsewhere) {
+		s.unreached = true
+	}
+	if err != nil && (!stay.IsEmpty() || errors.Is(err, store.ErrElsewhere)) {
 		return false
 	}
 	if s.work += decodeWork; err != nil {

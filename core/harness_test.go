@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -50,11 +51,11 @@ func startWith(t testing.TB, cfg core.Config) *node {
 	done := make(chan struct{})
 	go func() { opened.Run(ctx); close(done) }()
 	n := &node{Node: opened, t: t, path: cfg.Path}
-	n.stop = func() {
+	n.stop = sync.OnceFunc(func() {
 		cancel()
 		<-done
 		n.check(opened.Close())
-	}
+	})
 	t.Cleanup(n.stop)
 	return n
 }

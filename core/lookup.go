@@ -51,7 +51,12 @@ func (n *Node) Lookup(ctx context.Context, q *Question, emit func(*event.Batch) 
 // fill runs the scan into a result.
 func (s *scan) fill(ctx context.Context, result *result) error {
 	s.lend = s.query.Aggregates()
-	s.visit = func(_ *source, rows *event.Batch) error { return result.add(rows) }
+	s.visit = func(_ *source, rows *event.Batch) error {
+		if s.errandOnly && s.assignment == nil {
+			rows = withoutPlaces(rows) // live ones, which would pass for the asker's own
+		}
+		return result.add(rows)
+	}
 	s.merge, s.errand.Merge = result.MergePartial, s.lend && s.keep == nil
 	return s.run(ctx)
 }

@@ -24,6 +24,7 @@ import (
 	"example.org/disco/core/pubsub"
 	"example.org/disco/core/store"
 	"example.org/disco/core/vocab"
+	"example.org/disco/internal/partition"
 )
 
 // Config is what a Node needs. Log and Now may be nil.
@@ -50,6 +51,7 @@ type Node struct {
 
 	cluster Cluster
 	slot    store.Slot
+	layout  atomic.Pointer[partition.Layout] // see readLayout
 
 	recent  store.Recent
 	working *store.Working
@@ -98,6 +100,7 @@ func Open(cfg Config) (*Node, error) {
 	if n.cluster = cfg.Cluster; n.cluster != nil {
 		n.slot = n.cluster.Slot()
 		working.Replicate(n.cluster, n.applying)
+		working.OnAbsent(n.fetch)
 	}
 	if err := n.load(); err != nil {
 		_ = working.Close() // err says more
@@ -115,6 +118,9 @@ func (n *Node) load() error {
 	n.hub, n.unstored, n.observed = pubsub.NewHub(stats.Heads), pubsub.NewBroker(n.vocab.Types), pubsub.NewBroker(n.vocab.Types)
 	return n.working.View(func(tx *store.Tx) error {
 		n.loadNames(tx)
+		if n.cluster != nil {
+			n.layout.Store(readLayout(tx))
+		}
 		n.liveTypes.load(tx, n.now())
 		return nil
 	})
@@ -127,7 +133,7 @@ func (n *Node) now() time.Time { return n.clock().Round(0) }
 // it then stores what they last observed.
 func (n *Node) Run(ctx context.Context) {
 	var wg sync.WaitGroup
-	for _, run := range []func(context.Context){n.hub.Run, n.runPromotions, n.runHints, n.runExpiry} {
+	for _, run := range []func(context.Context){n.hub.Run, n.runPromotions, n.runHints, n.runExpiry, n.runBalance} {
 		wg.Go(func() { run(ctx) })
 	}
 	wg.Wait()
@@ -151,8 +157,9 @@ func (n *Node) Store() *store.Working { return n.working }
 
 // Status describes a node's stores.
 type Status struct {
-	Recent  store.RecentStats  `json:"recent"`
-	Working store.WorkingStats `json:"working"`
+	Recent    store.RecentStats  `json:"recent"`
+	Working   store.WorkingStats `json:"working"`
+	Partition *Partition         `json:"partition,omitempty"`
 	// Evicted counts the rows that have ever left the working store early, for want of room.
 	Evicted int64 `json:"evicted"`
 	// Unpromoted counts live events that a rule would keep, but which went to the
@@ -174,6 +181,7 @@ func (n *Node) Status() (s Status, err error) {
 		return s, err
 	}
 	err = n.working.View(func(tx *store.Tx) error {
+		s.Partition = n.partition(tx)
 		s.Evicted, _ = store.TableOf[int64](tx, countersTable).Get(evictedKey)
 		return nil
 	})

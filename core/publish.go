@@ -120,9 +120,15 @@ func oversized(b *event.Batch, refuse func(row int, err error)) {
 }
 
 func (s *Staged) add(b *event.Batch, from string, now time.Time, rule *Rule) {
-	for piece := range block.Pieces(b) {
-		entry := store.Entry{Arrived: now, Expires: rule.expires(now), From: from, Summary: block.Summarize(piece), Notes: store.Notes{Rule: rule.Name, Via: s.node.slot}}
-		s.batches, s.items = append(s.batches, piece), append(s.items, store.Item{Entry: entry, Block: block.Compress(piece)})
+	regions := []*event.Batch{b}
+	if b.Column(event.AttrID) == nil { // see hasOwners
+		regions = s.node.layout.Load().Cut(b)
+	}
+	for _, rows := range regions {
+		for piece := range block.Pieces(rows) {
+			entry := store.Entry{Arrived: now, Expires: rule.expires(now), From: from, Summary: block.Summarize(piece), Notes: store.Notes{Rule: rule.Name, Via: s.node.slot}}
+			s.batches, s.items = append(s.batches, piece), append(s.items, store.Item{Entry: entry, Block: block.Compress(piece)})
+		}
 	}
 }
 

@@ -53,9 +53,10 @@ type Question struct {
 	keep      func(*event.Batch) []bool // see Narrowed
 	warnings  []string
 
-	spec       query.Spec // as it was asked, for other nodes
-	members    []Member   // those of its class, in a cluster
-	errandOnly bool       // another node asks, and only about our live lane
+	spec       query.Spec  // as it was asked, for other nodes
+	members    []Member    // those of its class, in a cluster
+	errandOnly bool        // another node asks, and only about our live lane
+	assignment *assignment // or about these blocks
 }
 
 // Ask compiles a query for Lookup, Subscribe, Reply and the like. Its errors are of

@@ -34,6 +34,9 @@ type errand struct {
 	Whole  bool       `cbor:"5,keyasint,omitempty"` // rows with every attribute, for Narrowed
 	Merge  bool       `cbor:"6,keyasint,omitempty"` // partial aggregates instead of rows
 	Mark   *mark      `cbor:"7,keyasint,omitempty"` // marks the rows instead of sending them
+
+	Blocks *assignment `cbor:"8,keyasint,omitempty"`
+	Stock  *stockCheck `cbor:"9,keyasint,omitempty"` // there is no query
 }
 
 // news is one message of the answer. The last has End.
@@ -44,11 +47,12 @@ type news struct {
 }
 
 type ending struct {
-	Outcome Outcome `cbor:"1,keyasint"`
-	Error   string  `cbor:"2,keyasint,omitempty"`
-	Through uint64  `cbor:"3,keyasint"` // the last block that the scan could have met
-	Found   int64   `cbor:"4,keyasint"` // base events behind the ref
-	Marked  int64   `cbor:"5,keyasint"`
+	Outcome Outcome  `cbor:"1,keyasint"`
+	Error   string   `cbor:"2,keyasint,omitempty"`
+	Through uint64   `cbor:"3,keyasint"` // the last block that the scan could have met
+	Found   int64    `cbor:"4,keyasint"` // base events behind the ref
+	Marked  int64    `cbor:"5,keyasint"`
+	Settled []uint64 `cbor:"6,keyasint,omitempty"` // the assigned blocks that the asker need not read
 }
 
 // otherNodes has each do its part. All work at once, and are heard one by one.
@@ -58,7 +62,7 @@ func (s *scan) otherNodes(ctx context.Context) error {
 	for i, m := range others {
 		// A narrowing is code, and cannot be sent.
 		if m.Up && (s.errand.Mark == nil || s.keep == nil) {
-			if conns[i] = s.send(ctx, m); conns[i] != nil {
+			if conns[i] = s.send(ctx, m, s.errand); conns[i] != nil {
 				defer conns[i].Close()
 				defer context.AfterFunc(ctx, func() { conns[i].Close() })()
 			}
@@ -107,12 +111,11 @@ func (s *scan) forgotten() (nodes []Member) {
 	return nodes
 }
 
-func (s *scan) send(ctx context.Context, to Member) net.Conn {
+func (s *scan) send(ctx context.Context, to Member, e errand) net.Conn {
 	conn, err := s.node.cluster.Dial(ctx, to.Name)
 	if err != nil {
 		return nil
 	}
-	e := s.errand
 	e.Format, e.Spec, e.Scope, e.Why, e.Whole = errandFormat, s.spec, s.scope, s.why, s.keep != nil
 	if refEncoder.NewEncoder(conn).Encode(e) != nil {
 		conn.Close()
@@ -201,13 +204,19 @@ func (n *Node) Serve(ctx context.Context, conn net.Conn) {
 		return
 	}
 	_ = conn.SetReadDeadline(time.Time{})
+	encoder, end := refEncoder.NewEncoder(conn), new(ending)
+	if e.Stock != nil {
+		if e.Format == errandFormat {
+			n.serveStock(e.Stock, func(s stock) error { return encoder.Encode(s) })
+		}
+		return
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	go func() { // the asker says no more, and hangs up when it has had enough
 		_, _ = io.Copy(io.Discard, conn)
 		cancel()
 	}()
-	encoder, end := refEncoder.NewEncoder(conn), new(ending)
 	if err := n.runErrand(ctx, e, end, func(n news) error { return encoder.Encode(n) }); err != nil {
 		end.Error = err.Error()
 	}
@@ -223,7 +232,7 @@ func (n *Node) runErrand(ctx context.Context, e errand, end *ending, send func(n
 	if err != nil {
 		return err
 	}
-	if q.why, q.errandOnly = e.Why, true; e.Whole {
+	if q.why, q.errandOnly, q.assignment = e.Why, true, e.Blocks; e.Whole {
 		q.keep = func(b *event.Batch) []bool { return slices.Repeat([]bool{true}, b.Len()) }
 	}
 	if e.Mark != nil {
@@ -238,12 +247,18 @@ func (n *Node) runErrand(ctx context.Context, e errand, end *ending, send func(n
 	}
 	defer func() {
 		_, end.Through = s.ref.blocks(store.Live, s.cut[store.Live])
-		end.Outcome, end.Found = s.outcome, s.found
+		end.Outcome, end.Found, end.Settled = s.outcome, s.found, s.settled
 	}()
 	if e.Merge {
 		return s.sendPartials(ctx, send)
 	}
-	s.lend = true
+	if s.lend = true; e.Blocks != nil {
+		s.needs = func(name string) bool {
+			return slices.Contains(event.Envelope, name) || name == vocab.ExporterRelay || q.query.Filter().Reads(name)
+		}
+		s.visit = func(*source, *event.Batch) error { return nil }
+		return s.run(ctx)
+	}
 	s.visit = func(_ *source, rows *event.Batch) error {
 		for piece := range block.Pieces(withoutPlaces(rows)) {
 			if err := send(news{Rows: block.Pack(piece).Append(nil)}); err != nil {

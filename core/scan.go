@@ -52,6 +52,8 @@ type scan struct {
 	merge   func(partial []byte) error
 	through map[store.Slot]uint64 // each one's last live block
 	marked  int64
+	aside   []absent // see delegate
+	settled []uint64 // of another node's assignment
 
 	found   int64 // base events behind the ref
 	outcome Outcome
@@ -125,6 +127,9 @@ func (s *scan) close() {
 func (s *scan) run(ctx context.Context) error {
 	if s.errandOnly {
 		defer s.close()
+		if s.assignment != nil {
+			return s.assigned(ctx)
+		}
 		return s.live(ctx, s.read)
 	}
 	err := s.lane(ctx, store.Rolled, s.read)
@@ -160,10 +165,6 @@ func (s *scan) lane(ctx context.Context, lane store.Lane, visit func(*source) er
 		}
 	}
 	return nil
-}
-
-func (s *scan) onDisk(ctx context.Context, after, through uint64, visit func(*source) error) error {
-	return s.node.working.Scan(ctx, after, through, s.wants, func(item store.Item) error { return visit(&source{Item: item}) })
 }
 
 // wants reports whether a block is worth decoding.
@@ -209,12 +210,17 @@ func (s *scan) byArrival(ctx context.Context) error {
 		return err
 	}
 	if err := s.lane(ctx, store.Log, func(from *source) error {
-		s.reader.passed.Store(from.Seq)
+		if len(s.aside) == 0 {
+			s.reader.passed.Store(from.Seq)
+		}
 		if err := readLive(from.Arrived); err != nil {
 			return err
 		}
 		return s.read(from)
 	}); err != nil {
+		return err
+	}
+	if err := s.delegate(ctx); err != nil {
 		return err
 	}
 	s.reader.passed.Store(store.Log.End())

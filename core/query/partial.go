@@ -45,8 +45,7 @@ var alwaysCarried = []string{event.AttrType, event.AttrTLP, event.AttrTime, even
 type partial struct{ heads, states *event.Batch }
 
 // Partials yields the open groups, for MergePartial on an aggregator with the
-// same keys and operators. It leaves them as they are. Places mean nothing on
-// another node, and are left out.
+// same keys and operators. It leaves them as they are.
 func (a *Aggregator) Partials() iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		shape := a.q.shape()
@@ -80,7 +79,7 @@ func (a *Aggregator) save(groups []int32) partial {
 	for _, column := range a.columns {
 		if r, ok := column.reducer.(coded); ok {
 			states = append(states, r.save(column.as, groups))
-		} else if column.attribute != AttrPlace {
+		} else {
 			states = append(states, column.results(column.as, groups, counts))
 		}
 	}
@@ -91,7 +90,17 @@ func (p partial) encode(shape uint32) []byte {
 	heads := block.Compress(p.heads).Append(nil)
 	out := binary.BigEndian.AppendUint32([]byte{partialVersion}, shape)
 	out = binary.BigEndian.AppendUint32(out, uint32(len(heads)))
-	return block.Compress(p.states).Append(append(out, heads...))
+	return block.Compress(renamed(p.states, AttrPlace, carriedPlace)).Append(append(out, heads...))
+}
+
+// carriedPlace is what a block calls AttrPlace, which is no valid name. No other state has it.
+const carriedPlace = event.AttrOverflow
+
+func renamed(b *event.Batch, from, to string) *event.Batch {
+	if c := b.Column(from); c != nil {
+		return b.Without(func(name string) bool { return name == from }).With(c.Renamed(to))
+	}
+	return b
 }
 
 // cut returns pieces that each encode to MaxPartialBytes at most.

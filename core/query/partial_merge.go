@@ -70,7 +70,9 @@ func parsePartial(data []byte, shape uint32) (p partial, err error) {
 	if p.heads, err = decodeBlock(blocks[:length]); err != nil {
 		return p, err
 	}
-	p.states, err = decodeBlock(blocks[length:])
+	if p.states, err = decodeBlock(blocks[length:]); err == nil {
+		p.states = renamed(p.states, carriedPlace, AttrPlace)
+	}
 	return p, err
 }
 

@@ -119,8 +119,8 @@ func TestResultSortsAndLimitsWhatPartialsBring(t *testing.T) {
 	if err := home.Flush(); !errors.Is(err, query.ErrEnough) || len(got) != 1 || got[0]["bytes"] != int64(4) {
 		t.Fatalf("got %v, %v", got, err)
 	}
-	if reach := query.ReachOf(eventtest.Value(got[0][query.AttrPlace])); reach != (query.Reach{}) {
-		t.Errorf("another node's places came along: %v", reach)
+	if reach := query.ReachOf(eventtest.Value(got[0][query.AttrPlace])); reach != (query.Reach{{7, 7}}) {
+		t.Errorf("the places came as %v", reach)
 	}
 }
 

@@ -2,6 +2,7 @@ package query
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -68,6 +69,22 @@ func (r *reaches) results(name string, groups []int32, _ []uint64) *event.Column
 		}
 		return event.TextValue(string(text))
 	})
+}
+
+func (r *reaches) save(name string, groups []int32) *event.Column {
+	return r.results(name, groups, nil)
+}
+
+func (*reaches) load(c *event.Column) (reducer, error) {
+	loaded := new(reaches)
+	loaded.grow(len(c.Words))
+	for i := range c.Words {
+		if len(c.Value(i).Text()) > binary.Size(Reach{}) {
+			return nil, errors.New("a reach is too long")
+		}
+		*loaded.at(int32(i)) = ReachOf(c.Value(i))
+	}
+	return loaded, nil
 }
 
 // Selection returns the part of the query that says which events a row stands for.

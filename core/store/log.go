@@ -1,8 +1,8 @@
 package store
 
 import (
-	"bytes"
-	"fmt"
+	"context"
+	"errors"
 	"iter"
 
 	"github.com/RoaringBitmap/roaring/v2"
@@ -20,11 +20,12 @@ func (tx *Tx) Append(lane Lane, item Item) uint64 {
 
 // Put writes a block under the number that it has, in place of any other.
 func (tx *Tx) Put(item Item) {
-	lane, blocks, key := LaneOf(item.Seq), bucket{tx, blocksTable}, Key(item.Seq)
+	lane := LaneOf(item.Seq)
 	tx.meta.Heads[lane] = max(tx.meta.Heads[lane], Slot(0).Number(item.Seq))
 	sealed := seal(item.Block.Append(make([]byte, 0, item.Block.Size()+16)))
-	tx.meta.Bytes += int64(len(sealed) - len(blocks.get(key)))
-	blocks.put(key, sealed)
+	tx.meta.Bytes += int64(len(sealed)) - int64(tx.Print(item.Seq).Size)
+	bucket{tx, blocksTable}.put(Key(item.Seq), sealed)
+	tx.putPrint(printOf(item.Seq, sealed))
 	tx.listTasks(item)
 	tx.Annotate(item.Entry)
 }
@@ -65,9 +66,9 @@ func (tx *Tx) Withdrew(seq uint64, ids []string) {
 func (tx *Tx) Remove(seq uint64) {
 	tx.unlist(seq)
 	tx.unlistTasks(seq)
-	blocks := bucket{tx, blocksTable}
-	tx.meta.Bytes -= int64(len(blocks.get(Key(seq))))
-	blocks.Delete(Key(seq))
+	tx.meta.Bytes -= int64(tx.Print(seq).Size)
+	bucket{tx, blocksTable}.Delete(Key(seq))
+	bucket{tx, printsTable}.Delete(Key(seq))
 }
 
 // unlist deletes a block's entry, if it has one.
@@ -129,13 +130,15 @@ func (tx *Tx) Entries(after, through uint64) iter.Seq[Entry] {
 	}
 }
 
-// Block returns a copy of the block that e describes.
+// Block returns a copy of the block that e describes. It may have to wait for other
+// nodes, but not again after they have once failed to answer.
 func (tx *Tx) Block(e Entry) (block.Block, error) {
-	data, ok := unseal(bucket{tx, blocksTable}.get(Key(e.Seq)))
-	if !ok {
-		return block.Block{}, fmt.Errorf("%w: block %d fails its checksum", ErrDamaged, e.Seq)
+	found := []Found{tx.find(e)}
+	if found[0].Err != nil && !tx.unreached {
+		tx.store.obtain(context.Background(), found)
+		tx.unreached = errors.Is(found[0].Err, ErrElsewhere)
 	}
-	return block.Parse(bytes.Clone(data))
+	return found[0].Block, found[0].Err
 }
 
 // Batch returns the content of the block that e describes.

@@ -8,7 +8,7 @@ import (
 	"iter"
 )
 
-// In a cluster each node has a whole store. The nodes take turns to update theirs,
+// In a cluster each node has a store of its own. The nodes take turns to update theirs,
 // and each update's changes become one record of a shared log, which the others apply:
 //
 //	Turn ─▶ fn ─▶ Append ─▶ commit            on the node that updates
@@ -147,9 +147,7 @@ func (w *Working) Detach() error {
 	if applied, err := w.Applied(); err != nil || applied == 0 {
 		return err
 	}
-	w.writeMu.Lock()
-	defer w.writeMu.Unlock()
-	return w.commit(&Tx{store: w}, func(tx *Tx) error { bucket{tx, replicaTable}.Drop(); return tx.err })
+	return w.alone(func(tx *Tx) { bucket{tx, replicaTable}.Drop() })
 }
 
 // Slots yields those above zero that have blocks in the store.

@@ -14,13 +14,14 @@ import (
 // Tx is a transaction. It remembers its first fault and then rolls back, so
 // reads and writes need no checks of their own.
 type Tx struct {
-	store    *Working
-	bolt     *bolt.Tx
-	meta     meta
-	err      error
-	deferred []func()
-	record   *bytes.Buffer // its changes, if the store is replicated
-	shared   bool          // the record is in the cluster's log
+	store     *Working
+	bolt      *bolt.Tx
+	meta      meta
+	err       error
+	deferred  []func()
+	record    *bytes.Buffer // its changes, if the store is replicated
+	unreached bool          // see Block
+	shared    bool          // the record is in the cluster's log
 }
 
 func (tx *Tx) fail(err error) {

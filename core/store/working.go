@@ -68,6 +68,7 @@ type file struct {
 
 	// In a cluster only.
 	replicas Replicas
+	fetch    Fetcher
 	applying func(tx *Tx, before Cut, changed func(table string) bool)
 }
 
@@ -82,13 +83,14 @@ type WorkingStats struct {
 }
 
 type meta struct {
-	Format   int    `cbor:"1,keyasint"`
-	Heads    Cut    `cbor:"2,keyasint"`
-	Blocks   int64  `cbor:"3,keyasint"`
-	Rows     int64  `cbor:"4,keyasint"`
-	Bytes    int64  `cbor:"5,keyasint"`
-	Evidence int64  `cbor:"6,keyasint"`
-	Version  uint64 `cbor:"7,keyasint"`
+	Format   int     `cbor:"1,keyasint"`
+	Heads    Cut     `cbor:"2,keyasint"`
+	Blocks   int64   `cbor:"3,keyasint"`
+	Rows     int64   `cbor:"4,keyasint"`
+	Bytes    int64   `cbor:"5,keyasint"`
+	Evidence int64   `cbor:"6,keyasint"`
+	Version  uint64  `cbor:"7,keyasint"`
+	Spread   float64 `cbor:"8,keyasint,omitempty"`
 }
 
 // Open opens or creates a working store, which takes no blocks until SetBudget is called.
@@ -133,7 +135,7 @@ func (w *Working) Close() error { return w.db.Close() }
 // Path returns where the store's file is.
 func (w *Working) Path() string { return w.db.Path() }
 
-// SetBudget bounds the bytes that blocks may take. An update that would grow past
+// SetBudget bounds the bytes that blocks may take on one node. An update that would grow past
 // it fails with ErrFull, unless room can be made.
 func (w *Working) SetBudget(bytes int64) { w.budget.Store(bytes) }
 
@@ -244,7 +246,7 @@ func (w *Working) run(tx *Tx, fn func(*Tx) error) error {
 // gives up only twice what is added: the file would not shrink anyway, and a slip
 // in the setting must not empty it.
 func (w *Working) keepBudget(tx *Tx, before meta) {
-	budget, added := w.budget.Load(), tx.meta.Bytes-before.Bytes
+	budget, added := tx.Capacity(), tx.meta.Bytes-before.Bytes
 	if added <= 0 || tx.meta.Bytes <= budget {
 		return
 	}
