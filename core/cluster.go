@@ -25,6 +25,8 @@ type Cluster interface {
 	Members(class string) ([]Member, error)
 	// Dial connects to another node's Serve.
 	Dial(ctx context.Context, node string) (net.Conn, error)
+	// DialLane connects to another node's ServeLane.
+	DialLane(ctx context.Context, node string) (net.Conn, error)
 	// Watch has hear told of the other nodes' live events that match, until stop is
 	// called. hear must not wait.
 	Watch(spec query.Spec, hear func(Heard)) (stop func(), err error)

@@ -16,6 +16,7 @@ import (
 	"context"
 	"crypto/cipher"
 	"crypto/rand"
+	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -61,8 +62,8 @@ type Node struct {
 
 	liveMu   sync.Mutex // keeps live blocks in order from the recent store to the hub
 	hub      *pubsub.Hub
-	unstored *pubsub.Broker // only what went to a recent store: ours, and see Gather
-	observed *pubsub.Broker // what went to ours
+	unstored *pubsub.Broker // only what went to the recent store
+	lanes    *lanes
 
 	retention  atomic.Pointer[Retention]
 	hold       atomic.Pointer[func() uint64]
@@ -115,7 +116,10 @@ func (n *Node) load() error {
 		return err
 	}
 	stats.Heads[store.Live] = n.recent.Resume(n.slot, stats.Heads[store.Live], n.now())
-	n.hub, n.unstored, n.observed = pubsub.NewHub(stats.Heads), pubsub.NewBroker(n.vocab.Types), pubsub.NewBroker(n.vocab.Types)
+	n.hub, n.unstored = pubsub.NewHub(stats.Heads), pubsub.NewBroker(n.vocab.Types)
+	if err := n.openLanes(stats.Heads[store.Live]); err != nil {
+		return err
+	}
 	return n.working.View(func(tx *store.Tx) error {
 		n.loadNames(tx)
 		if n.cluster != nil {
@@ -137,11 +141,12 @@ func (n *Node) Run(ctx context.Context) {
 		wg.Go(func() { run(ctx) })
 	}
 	wg.Wait()
+	n.lanes.end()
 	_ = n.saveLiveTypes() // only a warning rests on it
 }
 
 // Close closes the working store. Run must have returned.
-func (n *Node) Close() error { return n.working.Close() }
+func (n *Node) Close() error { return errors.Join(n.lanes.close(), n.working.Close()) }
 
 // Domain returns the origin of what is published here.
 func (n *Node) Domain() string { return n.domain }

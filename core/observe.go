@@ -46,11 +46,12 @@ func (n *Node) keepRecent(b *event.Batch) {
 		m.Block, m.Summary = block.PackAndSummarize(piece)
 		n.liveTypes.arrived(m.Summary)
 		n.liveMu.Lock()
-		m.Seq = n.recent.Add(m.Block, m.Summary, n.now())
+		now := n.now()
+		m.Seq = n.recent.Add(m.Block, m.Summary, now)
+		n.lanes.added(m.Seq, now)
 		n.hub.Publish(m)
 		n.liveMu.Unlock()
 		n.unstored.Publish(m)
-		n.observed.Publish(m)
 	}
 }
 

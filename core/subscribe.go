@@ -252,8 +252,7 @@ func (n *Node) Listeners(q *query.Query) int { return n.hub.Listeners(q) }
 // changes or ends. Get it before asking, so that nothing falls between the two.
 func (n *Node) ListenersChanged() <-chan struct{} { return n.hub.Changed() }
 
-// Unstored returns a queue of the live events of a type that never reach the
-// working store's log. With that log, it makes up everything exactly once.
+// Unstored returns a queue of the events of a type that go to this node's recent store.
 func (n *Node) Unstored(eventType string) *pubsub.Subscription {
 	return n.unstored.Subscribe(eventType)
 }

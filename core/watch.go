@@ -6,12 +6,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"example.org/disco/core/block"
 	"example.org/disco/core/event"
-	"example.org/disco/core/pubsub"
 	"example.org/disco/core/query"
 	"example.org/disco/core/store"
-	"example.org/disco/core/vocab"
 	"example.org/disco/internal/overlay/dispatch"
 )
 
@@ -168,30 +165,4 @@ func (n *Node) ofClass(q *Question, rows *event.Batch) (*event.Batch, error) {
 		return nil
 	})
 	return rows.Select(func(i int) bool { return covered[store.Place(places[i]).Seq()] }), err
-}
-
-// Observed returns a queue of the events that go to this node's own recent store.
-func (n *Node) Observed() *pubsub.Subscription { return n.observed.Subscribe(vocab.Root) }
-
-// Gather adds other nodes' live events that match to what Unstored gives, until
-// stop is called. gap is called, and must not wait, when some may have been lost.
-func (n *Node) Gather(spec query.Spec, gap func()) (stop func(), err error) {
-	return n.cluster.Watch(spec, func(h Heard) {
-		if h.Gap {
-			gap()
-		}
-		if h.Rows == nil {
-			return
-		}
-		for piece := range block.Pieces(h.Rows) {
-			m := pubsub.Message{Events: piece.Events()}
-			m.Block, m.Summary = block.PackAndSummarize(piece)
-			for _, name := range m.Summary.Types {
-				if _, err := n.vocab.Types.Learn(name); err != nil {
-					gap()
-				}
-			}
-			n.unstored.Publish(m)
-		}
-	})
 }

@@ -3,6 +3,7 @@ package exporter
 import (
 	"strings"
 
+	"example.org/disco/core/live"
 	"example.org/disco/core/store"
 )
 
@@ -12,11 +13,13 @@ const (
 )
 
 // cursor is how far a feed to a peer has got. Whatever the log holds up to
-// Position is in the outbox, or withheld, or in the route's checkpoint.
+// Position, and a cluster's live lanes up to Live, is in the outbox, or withheld,
+// or in the route's checkpoint.
 type cursor struct {
-	Position uint64 `cbor:"1,keyasint"`
-	Exported int64  `cbor:"2,keyasint"`
-	Withheld int64  `cbor:"3,keyasint"`
+	Position uint64        `cbor:"1,keyasint"`
+	Exported int64         `cbor:"2,keyasint"`
+	Withheld int64         `cbor:"3,keyasint"`
+	Live     live.Position `cbor:"4,keyasint,omitempty"`
 }
 
 // Neither name can hold a slash.
@@ -48,7 +51,7 @@ func (e *Exporter) openCursors(wanted map[route]*pipeline, shared bool) (map[rou
 		}
 		for rt := range wanted {
 			if _, known := cursors[rt]; !known {
-				cursors[rt], fresh = cursor{Position: tx.Head()}, append(fresh, rt)
+				cursors[rt], fresh = cursor{Position: tx.Head(), Live: e.node.LivePosition()}, append(fresh, rt)
 			}
 		}
 		return nil

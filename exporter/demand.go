@@ -92,7 +92,7 @@ func (e *Exporter) setDemand(peer string, feeds []string, reason string) {
 			continue
 		}
 		if !e.stopped {
-			r.switchTo(e.pipeline(feed, cfg.Peers[peer], *cfg))
+			r.switchTo(e.pipeline(feed, cfg.Peers[peer], *cfg), time.Now())
 		}
 		record := journal.Record{Direction: journal.Out, Peer: peer, Feed: feed.Name, Action: journal.Resumed}
 		if !wanted {

@@ -6,7 +6,8 @@
 //
 // Each feed has one runner for each of its peers. The runner follows the log,
 // and commits its position there together with the outbox entries that it made,
-// so a crash repeats work and never an entry. The pipeline filters, redacts and
+// so a crash repeats work and never an entry. In a cluster it does the same for
+// each node's live events: see package live. The pipeline filters, redacts and
 // aggregates; it is the only way out, and Explain runs the same one. A Link
 // sends the outbox over one connection, from wherever the peer has got to.
 package exporter
@@ -111,7 +112,7 @@ func (e *Exporter) Configure(cfg Config) error {
 	defer e.changed.Wake()
 	e.hold(min(e.slowest(), e.head())) // for the feeds that have no runner yet
 	defer e.hold(math.MaxUint64)
-	wanted := map[route]*pipeline{}
+	wanted, now := map[route]*pipeline{}, time.Now()
 	for _, feed := range cfg.Feeds {
 		for _, name := range feed.To {
 			if peer, pinned := cfg.Peers[name]; pinned {
@@ -123,7 +124,7 @@ func (e *Exporter) Configure(cfg Config) error {
 		if wanted[rt] != nil {
 			continue
 		}
-		if err := r.drain(); err != nil {
+		if err := r.drain(now); err != nil {
 			return fmt.Errorf("feed %s to %s cannot end until its events are in the outbox: %w", rt.feed, rt.peer, err)
 		}
 	}
@@ -136,9 +137,9 @@ func (e *Exporter) Configure(cfg Config) error {
 	through := e.head()
 	for rt, r := range e.runners {
 		if p, stays := wanted[rt]; stays {
-			r.switchTo(p)
+			r.switchTo(p, now)
 		} else {
-			r.stop()
+			r.stop(now)
 			delete(e.runners, rt)
 			retired = append(retired, rt)
 		}
@@ -156,8 +157,9 @@ func (e *Exporter) Configure(cfg Config) error {
 func (e *Exporter) Stop() {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	now := time.Now()
 	for _, r := range e.runners {
-		r.stop()
+		r.stop(now)
 	}
 	e.stopped = true
 }

@@ -130,6 +130,14 @@ func (p *pipeline) redact(b *event.Batch, plan *policy.Plan) *event.Batch {
 	return b
 }
 
+// wanted returns nil while the feed is paused.
+func (p *pipeline) wanted() *query.Query {
+	if p.paused {
+		return nil
+	}
+	return p.feed.Query
+}
+
 // wants reports whether a block is worth adding.
 func (p *pipeline) wants(s block.Summary) bool { return !p.paused && p.feed.Query.MayMatch(s) }
 

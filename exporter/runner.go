@@ -7,8 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"example.org/disco/core/pubsub"
-	"example.org/disco/core/vocab"
+	"example.org/disco/core/live"
 )
 
 const (
@@ -16,7 +15,10 @@ const (
 	stepBlocks = 32
 	// lazyCommit is how long a position may stay uncommitted when nothing leaves.
 	lazyCommit = 2 * time.Second
-	retryDelay = time.Second
+	// liveCheckpoint is how long live events may wait in a window before it is saved.
+	// Unlike the log, a cluster's recent stores soon cannot make it again.
+	liveCheckpoint = 30 * time.Second
+	retryDelay     = time.Second
 	// gather is how long live blocks may wait. Their queue holds this much at ten million flows a second.
 	gather = 250 * time.Millisecond
 )
@@ -25,7 +27,7 @@ const (
 type runner struct {
 	e *Exporter
 	route
-	live      *pubsub.Subscription
+	live      live.Queue
 	cancel    context.CancelFunc
 	done      chan struct{}
 	committed atomic.Uint64
@@ -39,19 +41,21 @@ type runner struct {
 	handover uint64
 	cursor   cursor
 	draft    draft
-	position uint64    // the log has been read up to here
-	settled  uint64    // and nothing up to here waits in a window
-	closes   time.Time // when the open window does; zero if none will
-	saved    time.Time // the last commit
-	resumed  bool      // the last run's checkpoint has been taken over
+	position uint64        // the log has been read up to here
+	taken    live.Position // the live lanes, likewise
+	settled  uint64        // nothing of the log up to here waits in a window
+	closes   time.Time     // when the open window does; zero if none will
+	saved    time.Time     // the last commit
+	opened   time.Time     // when the open window did
+	resumed  bool          // the last run's checkpoint has been taken over
 }
 
 func (e *Exporter) startRunner(rt route, p *pipeline, c cursor) *runner {
 	ctx, cancel := context.WithCancel(context.Background())
 	r := &runner{
 		e: e, route: rt, cancel: cancel, done: make(chan struct{}),
-		live:     e.node.Unstored(vocab.Root), // any type, so that the queue outlasts a change of the feed
-		pipeline: p, cursor: c, position: c.Position, settled: c.Position,
+		live:     e.node.FollowLive(c.Live, p.wanted()),
+		pipeline: p, cursor: c, position: c.Position, settled: c.Position, taken: c.Live,
 	}
 	r.committed.Store(c.Position)
 	// What the last run left over goes out as a window of its own, and before
@@ -62,13 +66,25 @@ func (e *Exporter) startRunner(rt route, p *pipeline, c cursor) *runner {
 }
 
 // switchTo has p judge the events that arrive from now on.
-func (r *runner) switchTo(p *pipeline) {
+func (r *runner) switchTo(p *pipeline, now time.Time) {
 	r.mu.Lock()
 	same := r.next == nil && r.pipeline.fingerprint == p.fingerprint
 	r.mu.Unlock()
-	if !same {
-		_ = r.switchAt(r.e.head(), p)
+	if same {
+		return
 	}
+	if !p.paused {
+		r.catchUp(now)
+	}
+	_ = r.switchAt(r.e.head(), p)
+}
+
+// catchUp fetches the live events that the other nodes have had so far. If that
+// fails, so does the next step, which reports it.
+func (r *runner) catchUp(now time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	_ = r.live.CatchUp(now, r.step)
 }
 
 // switchAt finishes the log up to a position with the old pipeline. If that
@@ -86,7 +102,8 @@ func (r *runner) switchAt(position uint64, p *pipeline) (err error) {
 }
 
 // drain puts all that has arrived into the outbox, and goes on running.
-func (r *runner) drain() error {
+func (r *runner) drain(now time.Time) error {
+	r.catchUp(now)
 	r.mu.Lock()
 	p := cmp.Or(r.next, r.pipeline)
 	r.mu.Unlock()
@@ -94,11 +111,11 @@ func (r *runner) drain() error {
 }
 
 // stop sends what is left and ends the runner.
-func (r *runner) stop() {
+func (r *runner) stop(now time.Time) {
 	r.cancel()
 	<-r.done
+	_ = r.drain(now) // if it fails, the cursor shows what is owed
 	r.live.Close()
-	_ = r.drain() // if it fails, the cursor shows what is owed
 }
 
 func (r *runner) loop(ctx context.Context) {
@@ -147,6 +164,8 @@ func (r *runner) untilNextStep() time.Duration {
 	switch {
 	case r.position < r.e.head():
 		return 0
+	case !r.closes.IsZero() && r.liveMoved():
+		return min(time.Until(r.closes), r.untilCheckpoint())
 	case !r.closes.IsZero():
 		return time.Until(r.closes)
 	case r.dirty():
@@ -155,4 +174,12 @@ func (r *runner) untilNextStep() time.Duration {
 	return time.Hour
 }
 
-func (r *runner) dirty() bool { return r.position != r.cursor.Position || len(r.draft.Withheld) > 0 }
+func (r *runner) untilCheckpoint() time.Duration {
+	return liveCheckpoint - min(time.Since(r.opened), time.Since(r.saved))
+}
+
+func (r *runner) liveMoved() bool { return !r.taken.Equal(r.cursor.Live) }
+
+func (r *runner) dirty() bool {
+	return r.position != r.cursor.Position || r.liveMoved() || len(r.draft.Withheld) > 0
+}

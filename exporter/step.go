@@ -41,13 +41,16 @@ func (r *runner) step() error {
 	if !r.pipeline.pending() {
 		r.closes = time.Time{}
 	} else if r.closes.IsZero() && every > 0 {
-		r.closes = now.Add(every)
+		r.opened, r.closes = now, now.Add(every)
 	}
 	if switching {
 		r.pipeline, r.next = r.next, nil
+		r.live.Want(r.pipeline.wanted())
+		r.taken = r.live.Position()
 	}
 	// An open window that will close in time is not saved: a crash reads its blocks again.
-	if len(r.draft.Shipments) > 0 || r.dirty() && (switching || r.closes.IsZero() && now.Sub(r.saved) >= lazyCommit) {
+	due := switching || r.closes.IsZero() && now.Sub(r.saved) >= lazyCommit || r.liveMoved() && r.untilCheckpoint() <= 0
+	if len(r.draft.Shipments) > 0 || r.dirty() && due {
 		return r.commit()
 	}
 	return nil
@@ -68,14 +71,19 @@ func (r *runner) resume() error {
 }
 
 func (r *runner) takeLive() (err error) {
-	messages, missed := r.live.Take()
-	for _, m := range messages {
+	taken := r.live.Take()
+	r.taken = r.live.Position()
+	for _, m := range taken.Blocks {
 		if r.pipeline.wants(m.Summary) {
 			err = errors.Join(err, r.pipeline.add(m.Block, &r.draft))
 		}
 	}
-	if missed > 0 && !r.pipeline.paused {
-		r.draft.gap("feed-behind", missed, "live events came faster than the feed took them; the count is of all, matching or not")
+	if taken.Missed > 0 && !r.pipeline.paused {
+		r.draft.gap("feed-behind", taken.Missed, "live events came faster than the feed took them; the count is of all, matching or not")
+	}
+	for _, gap := range taken.Gaps {
+		r.e.log.Warn("a feed has a gap", "feed", r.feed, "peer", r.peer, "cause", gap.String())
+		r.draft.gap(string(gap.Cause), 0, gap.String())
 	}
 	r.settle()
 	return err
@@ -127,7 +135,7 @@ func (r *runner) commit() error {
 	checkpoint.place(r.settled, r.position, true)
 
 	c := r.cursor
-	c.Position = r.position
+	c.Position, c.Live = r.position, r.taken
 	err := r.e.store.Update(func(tx *store.Tx) error {
 		r.draft.write(r.e, tx, r.route, &c)
 		store.TableOf[cursor](tx, cursorsTable).Put(r.key(), c)

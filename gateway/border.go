@@ -15,11 +15,10 @@ import (
 // border is the parts that send events out of the domain. With the mesh, they run
 // on one node of a cluster at a time: the active gateway.
 type border struct {
-	store     *store.Working // claimed, so that a gateway which has been replaced cannot write
-	exporter  *exporter.Exporter
-	outputs   *output.Service
-	stopTidy  func()
-	gathering gathering
+	store    *store.Working // claimed, so that a gateway which has been replaced cannot write
+	exporter *exporter.Exporter
+	outputs  *output.Service
+	stopTidy func()
 }
 
 // startBorder needs g.mu, or a Gateway that is not yet shared.
@@ -33,7 +32,6 @@ func (g *Gateway) startBorder(claimed *store.Working, cfg *config.Config) (err e
 		return err
 	}
 	b.stopTidy = g.spawn(func(ctx context.Context) error { b.exporter.Tidy(ctx); return nil })
-	g.gather(&b.gathering, cfg)
 	g.border.Store(b)
 	return nil
 }
@@ -41,7 +39,6 @@ func (g *Gateway) startBorder(claimed *store.Working, cfg *config.Config) (err e
 // stopBorder puts every open window in its outbox or queue, if the claim still holds. It needs g.mu.
 func (g *Gateway) stopBorder() {
 	if b := g.border.Load(); b != nil {
-		g.gather(&b.gathering, nil)
 		b.stopTidy()
 		b.outputs.Stop()
 		b.exporter.Stop()

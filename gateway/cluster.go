@@ -72,9 +72,7 @@ func (g *Gateway) act(term context.Context, stopping func() bool) error {
 	if err := g.takeOver(claimed); err != nil {
 		return err
 	}
-	if g.log.Info("this node is the active gateway"); g.cluster.View().Formed {
-		g.log.Warn("feeds and outputs lack the live events since the last gateway stopped, and those in its open windows if it died")
-	}
+	g.log.Info("this node is the active gateway")
 	select {
 	case <-term.Done():
 	case <-claimed.Superseded():

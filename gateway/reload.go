@@ -79,7 +79,6 @@ func (g *Gateway) apply(source *config.Source) error {
 			return errors.Join(err, ports.close(), g.routing.configure(g.config.Routing, g.enquiries))
 		}
 		b.outputs.Configure(cfg.Outputs)
-		g.gather(&b.gathering, cfg)
 	}
 	g.enquiries.Configure(cfg.Enquiry)
 	g.routing.configured.Wake()

@@ -89,6 +89,6 @@ func outputCells(o output.Status) []table.Cell {
 	return []table.Cell{
 		table.Text("output", o.Name), table.Text("to", o.Destination), table.Number("delivered", o.Delivered), table.Number("waiting", o.Waiting),
 		optional("withheld", o.Withheld), optional("looped", o.Looped), optional("retracted", o.Retracted), optional("expired", o.Expired),
-		optional("refused", o.Refused), optional("lost", o.Lost), optional("missed", o.Missed), table.Text("error", fault),
+		optional("refused", o.Refused), optional("lost", o.Lost), optional("missed", o.Missed), optional("gaps", o.Gaps), table.Text("error", fault),
 	}
 }

@@ -18,6 +18,7 @@ type Recent struct {
 	mu       sync.Mutex
 	last     uint64  // the newest number given
 	items    []*Item // oldest first
+	gone     Entry   // the number and the arrival of the last block that has left
 	tasks    recentTasks
 	maxAge   time.Duration
 	maxBytes int64
@@ -85,6 +86,7 @@ func (r *Recent) expire(now time.Time) {
 		if r.account(oldest, -1); r.Gone != nil {
 			r.Gone(oldest)
 		}
+		r.gone = Entry{Seq: oldest.Seq, Arrived: oldest.Arrived}
 		r.items[0], r.items = nil, r.items[1:]
 	}
 }
@@ -100,6 +102,29 @@ func (r *Recent) Items(now time.Time) (items []*Item, gone uint64) {
 	defer r.mu.Unlock()
 	r.expire(now)
 	return slices.Clone(r.items), r.last - uint64(len(r.items))
+}
+
+// After returns the first few blocks above a number, the last that has left, if any has, and the newest number.
+func (r *Recent) After(seq uint64, limit int) (items []*Item, gone Entry, last uint64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	newer := int(min(r.last-min(seq, r.last), uint64(len(r.items))))
+	return slices.Clone(r.items[len(r.items)-newer:][:min(newer, limit)]), r.gone, r.last
+}
+
+// Before returns the number below that of the first block which is held and arrived at t or later.
+func (r *Recent) Before(t time.Time) uint64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	older, _ := slices.BinarySearchFunc(r.items, t, func(item *Item, t time.Time) int { return item.Arrived.Compare(t) })
+	return r.last - uint64(len(r.items)-older)
+}
+
+// Last returns the newest number.
+func (r *Recent) Last() uint64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.last
 }
 
 // Item returns the block with this number, or nil.

@@ -3,7 +3,7 @@
 // Every node has a whole working store. They take turns to update theirs, and
 // follow the engine's log for the others' updates. A node that joins starts from
 // a copy of another's file. Live events stay in the node that saw them, and travel
-// along the dispatch tree only to those who want them.
+// only to those who want them: along the dispatch tree, or straight to the gateway.
 package cluster
 
 import (
@@ -27,6 +27,7 @@ import (
 const (
 	dispatchService = "dispatch"
 	errandService   = "errand"
+	laneService     = "lane"
 	turnService     = "turn"
 	snapshotService = "snapshot"
 	progressService = "progress"
@@ -86,6 +87,7 @@ func (c *Cluster) Attach(node *core.Node, failed func(error)) error {
 		}
 	}
 	c.Handle(errandService, func(ctx context.Context, _ string, conn net.Conn) { node.Serve(ctx, conn) })
+	c.Handle(laneService, func(ctx context.Context, _ string, conn net.Conn) { node.ServeLane(ctx, counted{conn, &c.sent}) })
 	c.Handle(turnService, c.serveTurns)
 	c.Handle(snapshotService, c.serveSnapshot)
 	c.Handle(progressService, c.serveProgress)
@@ -131,6 +133,11 @@ func (c *Cluster) Sweeps() bool { return c.keeper.Load() != nil }
 // Dial implements core.Cluster.
 func (c *Cluster) Dial(ctx context.Context, node string) (net.Conn, error) {
 	return c.Engine.Dial(ctx, node, errandService)
+}
+
+// DialLane implements core.Cluster.
+func (c *Cluster) DialLane(ctx context.Context, node string) (net.Conn, error) {
+	return c.Engine.Dial(ctx, node, laneService)
 }
 
 // Sync implements core.Cluster.

@@ -10,13 +10,14 @@ import (
 	"example.org/disco/core/event"
 	"example.org/disco/core/pubsub"
 	"example.org/disco/core/query"
+	"example.org/disco/core/vocab"
 	"example.org/disco/internal/overlay"
 	"example.org/disco/internal/overlay/dispatch"
 	"example.org/disco/internal/wake"
 )
 
 // live drives this node's part of the dispatch tree, which carries live events to
-// the subscribers and feeds of other nodes. Stored ones get there through the log.
+// the subscribers of other nodes. Stored ones get there through the log.
 type live struct {
 	cluster *Cluster
 	touched wake.Broadcast // the deadline may have changed
@@ -40,7 +41,7 @@ func (c *Cluster) startLive(node *core.Node) (err error) {
 	}
 	c.live = l
 	c.Handle(dispatchService, l.receive)
-	observed := node.Observed()
+	observed := node.Unstored(vocab.Root)
 	c.running.Go(func() { l.run(c.ctx) })
 	c.running.Go(func() { defer observed.Close(); l.publish(c.ctx, observed) })
 	return nil

@@ -86,5 +86,17 @@ func (l *live) receive(_ context.Context, from string, conn net.Conn) {
 	}
 }
 
-// Dispatched counts the bytes that this node has sent along the tree.
+// counted adds up what is written to a connection.
+type counted struct {
+	net.Conn
+	sent *atomic.Int64
+}
+
+func (c counted) Write(p []byte) (int, error) {
+	n, err := c.Conn.Write(p)
+	c.sent.Add(int64(n))
+	return n, err
+}
+
+// Dispatched counts the bytes that this node has sent along the tree, and to the gateway.
 func (c *Cluster) Dispatched() int64 { return c.sent.Load() }

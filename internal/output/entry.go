@@ -6,6 +6,7 @@ import (
 
 	"example.org/disco/core/block"
 	"example.org/disco/core/event"
+	"example.org/disco/core/live"
 	"example.org/disco/core/store"
 )
 
@@ -49,7 +50,8 @@ func (e *entry) events() (*event.Batch, error) {
 
 // draft is what the intake has yet to commit.
 type draft struct {
-	position   uint64 // the log has been read up to here
+	position   uint64        // the log has been read up to here
+	live       live.Position // and the live lanes
 	entries    []entry
 	bytes      int64
 	checkpoint []entry // see ledger

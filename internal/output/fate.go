@@ -20,6 +20,7 @@ const (
 	refused
 	lost
 	missed
+	gaps  // not events: the times that an unknown number were missed
 	fates // how many there are
 )
 

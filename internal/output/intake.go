@@ -10,9 +10,8 @@ import (
 	"example.org/disco/core"
 	"example.org/disco/core/block"
 	"example.org/disco/core/event"
-	"example.org/disco/core/pubsub"
+	"example.org/disco/core/live"
 	"example.org/disco/core/store"
-	"example.org/disco/core/vocab"
 	"example.org/disco/internal/wake"
 )
 
@@ -24,9 +23,10 @@ const (
 
 // intake moves what an output's query matches into its queue.
 type intake struct {
+	node   *core.Node
 	domain string
 	store  *store.Working
-	live   *pubsub.Subscription
+	live   live.Queue // nil until the output first runs
 	log    *slog.Logger
 	queue  *queue
 	health *health
@@ -44,9 +44,8 @@ type intake struct {
 func newIntake(node *core.Node, log *slog.Logger, q *queue, h *health) *intake {
 	l := q.committed()
 	in := &intake{
-		domain: node.Domain(), store: q.store, log: log, queue: q, health: h,
-		live:       node.Unstored(vocab.Root), // any type, so that it outlasts a change of the query
-		draft:      draft{position: l.Position, entries: l.Checkpoint},
+		node: node, domain: node.Domain(), store: q.store, log: log, queue: q, health: h,
+		draft:      draft{position: l.Position, live: l.Live, entries: l.Checkpoint},
 		fullNotice: rate.Sometimes{Interval: noticeInterval}, behindNotice: rate.Sometimes{Interval: noticeInterval},
 	}
 	if head(in.store) > l.Position {
@@ -64,7 +63,11 @@ func head(w *store.Working) uint64 {
 // committed at once, so that even after a kill it has all that came since.
 func (in *intake) use(cfg *Config) {
 	in.config, in.window = cfg, window{query: cfg.Query}
-	if in.dirty() {
+	if in.live == nil {
+		in.live = in.node.FollowLive(in.draft.live, cfg.Query)
+	}
+	in.live.Want(cfg.Query)
+	if in.draft.live = in.live.Position(); in.dirty() {
 		in.health.note(queueing, in.commit())
 	}
 }
@@ -110,6 +113,7 @@ func (in *intake) wait(ctx context.Context, changed <-chan struct{}) {
 
 // finish queues all that has arrived, and closes the window. If the store fails, the draft stays.
 func (in *intake) finish() {
+	_ = in.live.CatchUp(time.Now(), func() error { return in.step(context.Background()) }) // the next step fails too
 	in.closes, in.saved = time.Now(), time.Time{}
 	in.health.note(queueing, in.step(context.Background()))
 	in.window.close(in.add)
@@ -144,11 +148,12 @@ func (in *intake) step(ctx context.Context) error {
 }
 
 // settled returns what a commit would record. An open window is not saved, since
-// the log can make it again. With max it cannot: it does not tell which events have
+// the log and the live lanes can make it again. With max it cannot: it does not tell which events have
 // left in full groups.
 func (in *intake) settled() draft {
 	if in.window.open() && in.config.Query.Max() == 0 {
-		return draft{position: in.queue.committed().Position, provisional: true}
+		l := in.queue.committed()
+		return draft{position: l.Position, live: l.Live, provisional: true}
 	}
 	return in.draft
 }
@@ -168,7 +173,7 @@ func (in *intake) commit() error {
 	if err != nil {
 		return err
 	}
-	in.draft, in.saved = draft{position: in.draft.position}, time.Now()
+	in.draft, in.saved = draft{position: in.draft.position, live: in.draft.live}, time.Now()
 	if dropped > 0 {
 		in.fullNotice.Do(func() {
 			counts, _ := in.queue.counts()

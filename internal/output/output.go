@@ -52,12 +52,18 @@ func Start(node *core.Node, w *store.Working, log *slog.Logger, cfg []Config) (*
 	node.HoldAll(s.slowest)
 	w.OnWithdraw(s.retract)
 	s.Configure(cfg)
+	for _, r := range *s.runners.Load() {
+		if r.paused() {
+			r.log.Error("another node has run an output that this one lacks; it is paused, and keeps its queue")
+		}
+	}
 	return s, nil
 }
 
 // Configure changes the outputs, which it knows by name. A new one starts with
 // the next event. One that changes closes its window, and keeps its position and
-// its queue. One that is left out is forgotten, with all that it had waiting.
+// its queue. One that is left out is forgotten, with all that it had waiting,
+// unless only another node of the cluster has run it: that one is paused.
 func (s *Service) Configure(cfg []Config) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -72,6 +78,11 @@ func (s *Service) Configure(cfg []Config) {
 			wanted[i] = newRunner(s.node, s.log, newQueue(s.store, c.Name))
 		}
 	}
+	for _, r := range old {
+		if s.node.InCluster() && r.paused() && !slices.Contains(wanted, r) {
+			wanted = append(wanted, r) // so that retractions reach its queue
+		}
+	}
 	s.runners.Store(&wanted)
 
 	// Together, since each may wait for a delivery in flight.
@@ -81,7 +92,7 @@ func (s *Service) Configure(cfg []Config) {
 			changes.Go(r.remove)
 		}
 	}
-	for i, r := range wanted {
+	for i, r := range wanted[:len(cfg)] {
 		changes.Go(func() { r.configure(cfg[i]) })
 	}
 	changes.Wait()

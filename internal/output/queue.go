@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"example.org/disco/core/live"
 	"example.org/disco/core/store"
 	"example.org/disco/internal/wake"
 )
@@ -17,8 +18,8 @@ const (
 	queueFormat = 1
 )
 
-// ledger is the state of a queue. Whatever the log holds up to Position is in
-// the queue, or counted, or in Checkpoint.
+// ledger is the state of a queue. Whatever the log holds up to Position, and a
+// cluster's live lanes up to Live, is in the queue, or counted, or in Checkpoint.
 type ledger struct {
 	Format   int    `cbor:"1,keyasint"` // zero until the first commit
 	Position uint64 `cbor:"2,keyasint"`
@@ -29,7 +30,8 @@ type ledger struct {
 	Passed tally    `cbor:"6,keyasint"` // events that never joined the queue
 	Sent   progress `cbor:"7,keyasint"`
 	// Checkpoint is the groups that were open. After a kill they join the queue.
-	Checkpoint []entry `cbor:"8,keyasint,omitempty"`
+	Checkpoint []entry       `cbor:"8,keyasint,omitempty"`
+	Live       live.Position `cbor:"9,keyasint,omitempty"`
 }
 
 // queue is an output's events on disk. When it is full the oldest go. Only the
@@ -105,7 +107,7 @@ func (q *queue) dirty(d draft) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	l := &q.ledger
-	return l.Format == 0 || l.Position != d.position || l.Sent != q.sent || l.Passed != q.passed && !d.provisional
+	return l.Format == 0 || l.Position != d.position || !l.Live.Equal(d.live) || l.Sent != q.sent || l.Passed != q.passed && !d.provisional
 }
 
 // count notes events that do not join the queue.
@@ -141,7 +143,7 @@ func (q *queue) commit(d draft, limit int64) (dropped uint64, err error) {
 		if l.Format == 0 {
 			entries.Drop() // a namesake's, if its removal failed
 		}
-		l.Format, l.Position, l.Checkpoint = queueFormat, d.position, d.checkpoint
+		l.Format, l.Position, l.Live, l.Checkpoint = queueFormat, d.position, d.live, d.checkpoint
 		for _, e := range d.entries {
 			if e.First = l.End; e.Logged {
 				e.Retracted = slices.Sorted(slices.Values(late[e.Seq]))

@@ -37,8 +37,14 @@ func (in *intake) read(ctx context.Context) error {
 }
 
 func (in *intake) readLive() {
-	messages, behind := in.live.Take()
-	for _, m := range messages {
+	taken := in.live.Take()
+	in.draft.live = in.live.Position()
+	for _, gap := range taken.Gaps {
+		in.queue.count(tally{gaps: 1})
+		in.log.Warn("an output has a gap", "cause", gap.String())
+	}
+	behind := taken.Missed
+	for _, m := range taken.Blocks {
 		if !in.config.Query.MayMatch(m.Summary) {
 			continue
 		}

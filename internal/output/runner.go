@@ -28,6 +28,9 @@ func newRunner(node *core.Node, log *slog.Logger, q *queue) *runner {
 	return &runner{domain: node.Domain(), log: log, queue: q, intake: newIntake(node, log, q, h), health: h}
 }
 
+// paused reports whether the output has a queue, and no configuration on this node.
+func (r *runner) paused() bool { return r.config.Load() == nil }
+
 // configure starts the output, or starts it again if cfg is news.
 func (r *runner) configure(cfg Config) {
 	if old := r.config.Load(); old != nil && old.equal(cfg) {
@@ -55,8 +58,9 @@ func (r *runner) halt() {
 }
 
 func (r *runner) stop() {
-	r.halt()
-	r.intake.live.Close()
+	if r.halt(); r.intake.live != nil {
+		r.intake.live.Close()
+	}
 	r.queue.close()
 }
 

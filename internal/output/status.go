@@ -19,6 +19,8 @@ type Status struct {
 	Lost       int64 `json:"lost"`      // the queue was full
 	// Missed counts live events, matching or not, that came faster than the output took them.
 	Missed int64 `json:"missed"`
+	// Gaps counts the times that a node of a cluster lost live events which the output had not taken.
+	Gaps int64 `json:"gaps"`
 
 	// Failing says that the output is held up now. LastError stays when it no longer is.
 	Failing     bool      `json:"failing"`
@@ -30,7 +32,7 @@ type Status struct {
 func (s *Service) Status() (all []Status) {
 	for _, r := range *s.runners.Load() {
 		cfg := r.config.Load()
-		if cfg == nil { // a reload is just starting it
+		if cfg == nil { // it is paused, or a reload is just starting it
 			continue
 		}
 		n, waiting := r.queue.counts()
@@ -38,7 +40,7 @@ func (s *Service) Status() (all []Status) {
 			Name: cfg.Name, Destination: cfg.To.String(),
 			Delivered: n[delivered], Waiting: waiting, QueueBytes: r.queue.committed().Bytes,
 			Withheld: n[withheld], Looped: n[looped], Retracted: n[retracted], Expired: n[expired],
-			Refused: n[refused], Lost: n[lost], Missed: n[missed],
+			Refused: n[refused], Lost: n[lost], Missed: n[missed], Gaps: n[gaps],
 		}
 		r.health.describe(&status)
 		all = append(all, status)
