@@ -12,6 +12,7 @@ type link struct {
 	outLoss            float64 // what it says it loses of ours
 	parentLoss         float64 // what it says it loses from its parent in the tree
 	rtt                time.Duration
+	timed              bool // rtt is measured, not assumed
 }
 
 // count notes a datagram's counter. A late one makes up for the loss that it seemed to be.
@@ -35,6 +36,14 @@ func (l *link) inLoss() float64 {
 		return 0
 	}
 	return 1 - l.received/l.expected
+}
+
+func (l *link) time(roundTrip time.Duration) {
+	roundTrip = min(roundTrip, maxRTT)
+	if !l.timed {
+		l.rtt, l.timed = roundTrip, true
+	}
+	l.rtt += (roundTrip - l.rtt) / 4
 }
 
 // patience is how long an answer may take to begin.

@@ -126,13 +126,13 @@ func (n *Node) onHello(from *member, r *reader) {
 	}
 	from.rosterDigest, from.outLoss, from.parentLoss = roster, outLoss, parentLoss
 	if reply {
-		from.rtt += (min(time.Duration(n.stamp()-stamp)*time.Millisecond, maxRTT) - from.rtt) / 4
+		from.time(time.Duration(n.stamp()-stamp) * time.Millisecond)
 	} else {
 		n.sendHello(from, true, stamp)
 	}
-	for range maxNews {
+	for i := 0; i < maxNews && len(r.rest) >= newsSize; i++ {
 		m, down := n.byTag[r.tag()], r.bool()
-		if !r.short && m != nil && m != n.self && m.down != down && n.now-m.checked > newsLife {
+		if m != nil && m != n.self && m.down != down && n.now-m.checked > newsLife {
 			m.checked = n.now
 			m.doubt()
 		}

@@ -22,6 +22,7 @@ const (
 	alertsHeader = headerSize + 1                 // fresh
 	lengthSize   = 2                              // before each alert of an alerts message
 	markSize     = 8 + 8                          // origin, Seq
+	newsSize     = 8 + 1                          // member, down
 
 	// buckets is the number of groups of origins for which a hello has a digest.
 	buckets = 16
@@ -43,3 +44,11 @@ const (
 )
 
 var kindNames = [kinds]string{"", "hello", "have", "alerts", "block", "call", "want", "done"}
+
+// Kind names a datagram's kind as Status.Sent does, or returns "" if it has none that is known.
+func Kind(payload []byte) string {
+	if len(payload) < headerSize || payload[0] != version || kind(payload[1]) >= kinds {
+		return ""
+	}
+	return kindNames[payload[1]]
+}

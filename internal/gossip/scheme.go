@@ -45,7 +45,8 @@ type Scheme struct {
 	Uncoded bool
 }
 
-var defaultScheme = Scheme{Rule: ThreePG, Fanout: 2, Window: 0.25, Fanin: 2, Period: 100 * time.Millisecond}
+// defaultScheme has the shortest delays under a flood of all that send as few bytes.
+var defaultScheme = Scheme{Rule: ThreePG, Fanout: 3, Window: 0.25, Fanin: 2, Period: 100 * time.Millisecond}
 
 func (s Scheme) pulls() bool { return s.Rule == RandomPull || s.Rule == ThreePG }
 

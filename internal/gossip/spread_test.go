@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.org/disco/internal/gossip"
+	"example.org/disco/internal/gossip/sim"
 )
 
 func TestAlertsCrossAFlood(t *testing.T) {
@@ -50,4 +51,60 @@ func TestCatchUpFromArchivesWithTheOriginDown(t *testing.T) {
 			t.Log(c.complete(5*time.Second, away), c.sent())
 		})
 	}
+}
+
+func TestEverySchemeDeliversWithCatchUp(t *testing.T) {
+	for rule := gossip.RandomPush; rule <= gossip.ThreePG; rule++ {
+		cfg := flooded()
+		cfg.Node.Scheme = gossip.Scheme{
+			Rule: rule, Weighting: gossip.Weighting(rule % 2), Fanout: 1, Window: 0.25, Fanin: 1, Period: 100 * ms, Uncoded: rule > gossip.WDPG,
+		}
+		c := start(t, cfg)
+		c.chatter(40, c.Members...)
+		c.complete(5*time.Second, c.Members...)
+	}
+}
+
+func TestTheTreeSendsEachAlertOnce(t *testing.T) {
+	c := start(t, sim.Config{Members: 40, Latency: 20 * ms, Node: gossip.Config{
+		Scheme: gossip.Scheme{Rule: gossip.RandomPush}, Study: gossip.Study{NoCatchUp: true},
+	}})
+	for _, m := range c.Members {
+		c.publish(m, 100, 0)
+	}
+	c.complete(time.Second, c.Members...)
+	if got := c.sent("alerts").Datagrams; got != 40*39 {
+		t.Errorf("%d datagrams", got)
+	}
+}
+
+func TestRunsRepeat(t *testing.T) {
+	run := func() string {
+		c := start(t, flooded())
+		c.chatter(60, c.Members...)
+		return fmt.Sprint(c.latencies, c.sent())
+	}
+	if first := run(); run() != first {
+		t.Error("two runs differ")
+	}
+}
+
+func TestFourHundredOrigins(t *testing.T) {
+	// Every member has signed an alert and holds those of all others, except one that holds none.
+	c := start(t, sim.Config{Members: 400, Latency: 20 * ms, Loss: 0.3})
+	for _, m := range c.Members {
+		m.Stop()
+		a := gossip.Sign(m.Identity, sim.Consortium, 0, 0, []byte("old"), c.Now())
+		c.published[a.Origin] = []gossip.Alert{a}
+	}
+	running := c.Members[:40]
+	for i, m := range running {
+		for origin, alerts := range c.published {
+			if i > 0 || origin == m.Card.Key {
+				m.Archive[origin], m.Positions[origin] = alerts, alerts[0].Seq
+			}
+		}
+		c.restart(m)
+	}
+	t.Log(c.complete(15*time.Second, c.Members[0]))
 }

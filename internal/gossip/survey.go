@@ -5,9 +5,10 @@ import "slices"
 // A survey asks many members for a hole that could be given up. The first to
 // answer may have kept less than others, or may be lying.
 type survey struct {
-	hole   span
-	next   instant
-	voters []voter // nil before the first round
+	hole     span
+	next     instant
+	voters   []voter // nil before the first round
+	answered bool    // by any voter
 }
 
 type voter struct {
@@ -21,9 +22,17 @@ func (v voter) finished() bool {
 	return v.denied || v.asked >= surveyTries || v.down && v.asked >= surveyTriesOff
 }
 
+// deny records an answer. The silence of others counts only from the first, since
+// until then this node may have been cut off.
 func (sv *survey) deny(m *member) {
+	first := !sv.answered
 	if i := slices.IndexFunc(sv.voters, func(v voter) bool { return v.member == m }); i >= 0 {
-		sv.voters[i].denied = true
+		sv.voters[i].denied, sv.answered = true, true
+	}
+	if first && sv.answered {
+		for i := range sv.voters {
+			sv.voters[i].asked = 0
+		}
 	}
 }
 
@@ -44,6 +53,10 @@ func (n *Node) resumption(s *stream) int {
 // survey gives up a stream's first hole if it may and nobody fills it. It returns when to look again.
 func (n *Node) survey(s *stream) instant {
 	for s.broken() {
+		if s.linkedBytes >= fetchBacklog { // what the survey found might not fit
+			s.surveyed = nil
+			return never // until Delivered
+		}
 		resume := n.resumption(s)
 		if resume < 0 {
 			s.surveyed = nil
@@ -71,11 +84,9 @@ func (n *Node) poll(s *stream, sv *survey) bool {
 	if sv.voters == nil {
 		sv.voters = n.chooseVoters(s)
 	}
-	over, answered, asked := true, false, 0
+	over, asked := true, 0
 	for i := range sv.voters {
 		v := &sv.voters[i]
-		// To have been heard at all shows that this node is not cut off.
-		answered = answered || v.denied || v.asked > 0 && n.now-v.heard < idleAfter
 		if v.finished() {
 			continue
 		}
@@ -84,10 +95,10 @@ func (n *Node) poll(s *stream, sv *survey) bool {
 			v.asked, v.at, asked = v.asked+1, n.now, asked+1
 		}
 	}
-	if over && !answered {
+	if over && !sv.answered {
 		sv.voters, sv.next = nil, n.now+maxWait
 	}
-	return over && answered
+	return over && sv.answered
 }
 
 // chooseVoters takes the origin, then live members at random, then any.

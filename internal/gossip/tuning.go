@@ -48,7 +48,7 @@ const (
 	surveyRound    = 100 * time.Millisecond
 	surveyPause    = 250 * time.Millisecond // before the first round, and between two wants to one member
 	surveyTries    = 20
-	surveyTriesOff = 6 // for a member that is down
+	surveyTriesOff = 10 // for a member that is down
 )
 
 // Bounds for each origin.

@@ -36,19 +36,21 @@ func (r *reader) bytes(n int) []byte {
 	return b
 }
 
-func (r *reader) number(size int) (v uint64) {
-	for _, b := range r.bytes(size) {
-		v = v<<8 | uint64(b)
+var zeros [8]byte
+
+func (r *reader) number(size int) []byte {
+	if b := r.bytes(size); b != nil {
+		return b
 	}
-	return v
+	return zeros[:]
 }
 
 func (r *reader) bool() bool     { return r.uint8() != 0 }
-func (r *reader) uint8() uint8   { return uint8(r.number(1)) }
-func (r *reader) uint16() uint16 { return uint16(r.number(2)) }
-func (r *reader) uint32() uint32 { return uint32(r.number(4)) }
-func (r *reader) uint64() uint64 { return r.number(8) }
-func (r *reader) tag() tag       { return tag(r.number(8)) }
+func (r *reader) uint8() uint8   { return r.number(1)[0] }
+func (r *reader) uint16() uint16 { return be.Uint16(r.number(2)) }
+func (r *reader) uint32() uint32 { return be.Uint32(r.number(4)) }
+func (r *reader) uint64() uint64 { return be.Uint64(r.number(8)) }
+func (r *reader) tag() tag       { return tag(r.uint64()) }
 
 // A fraction travels as one byte.
 func (r *reader) fraction() float64 { return float64(r.uint8()) / 255 }

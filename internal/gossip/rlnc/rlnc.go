@@ -52,12 +52,12 @@ func coefficients(vector []byte, id uint32) {
 
 // AppendBlock appends the block of a message that has the given id.
 func (l Layout) AppendBlock(dst, message []byte, id uint32) []byte {
+	if id < uint32(l.Blocks) {
+		block := l.block(message, int(id))
+		return append(append(dst, block...), make([]byte, l.BlockSize-len(block))...)
+	}
 	start := len(dst)
 	dst = append(dst, make([]byte, l.BlockSize)...)
-	if id < uint32(l.Blocks) {
-		copy(dst[start:], l.block(message, int(id)))
-		return dst
-	}
 	var vector [MaxBlocks]byte
 	coefficients(vector[:l.Blocks], id)
 	for i, c := range vector[:l.Blocks] {

@@ -2,12 +2,12 @@ package sim
 
 import "time"
 
-// An appointment is an action, or else the arrival of a datagram.
+// An appointment is an action, or else the arrival of a train.
 type appointment struct {
-	at       time.Duration
-	order    uint64
-	action   func()
-	datagram *datagram
+	at     time.Duration
+	order  uint64
+	action func()
+	train  *train
 }
 
 func (a appointment) before(b appointment) bool {
@@ -15,7 +15,7 @@ func (a appointment) before(b appointment) bool {
 }
 
 // agenda is a heap with the next appointment on top. It does without
-// container/heap, which would allocate for each of many millions of datagrams.
+// container/heap, which would allocate for each of millions of appointments.
 type agenda []appointment
 
 func (a *agenda) push(x appointment) {

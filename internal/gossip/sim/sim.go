@@ -47,13 +47,9 @@ type Network struct {
 	agenda   agenda
 	planned  uint64
 	byKey    map[keys.PublicKey]*Member
-	spare    []*datagram
+	last     *train // planned last, and still open to more; may be nil
+	spare    []*train
 	verified map[[64]byte]verdict
-}
-
-type datagram struct {
-	from, to *Member
-	payload  []byte
 }
 
 // A verdict is a good signature, with all that it was checked against.
@@ -121,48 +117,13 @@ func (n *Network) Run(duration time.Duration) {
 		if next.at != n.elapsed {
 			n.elapsed, n.now = next.at, start.Add(next.at)
 		}
-		if d := next.datagram; d != nil {
-			d.to.Receive(d.from, d.payload)
-			n.spare = append(n.spare, d)
+		if next.train != nil {
+			n.arrive(next.train)
 		} else {
 			next.action()
 		}
 	}
 	n.elapsed, n.now = end, start.Add(end)
-}
-
-func (n *Network) send(from, to *Member, payload []byte) {
-	if n.Tap != nil {
-		if payload = n.Tap(from, to, bytes.Clone(payload)); payload == nil {
-			return
-		}
-	}
-	if n.loses(&from.losing[to.Index]) {
-		return
-	}
-	if len(n.spare) == 0 {
-		n.spare = append(n.spare, &datagram{})
-	}
-	d := n.spare[len(n.spare)-1]
-	n.spare = n.spare[:len(n.spare)-1]
-	*d = datagram{from, to, append(d.payload[:0], payload...)}
-	delay := n.cfg.Latency
-	if n.cfg.Jitter > 0 {
-		delay += time.Duration(n.rand.Int64N(int64(n.cfg.Jitter)))
-	}
-	n.plan(delay, appointment{datagram: d})
-}
-
-// loses moves a link's channel on by one datagram.
-func (n *Network) loses(losing *bool) bool {
-	chance := n.cfg.Loss
-	if burst := n.cfg.Burst; burst > 0 && *losing {
-		chance = 1 - 1/burst
-	} else if burst > 0 {
-		chance /= burst * (1 - chance)
-	}
-	*losing = n.rand.Float64() < chance
-	return *losing
 }
 
 // verify checks each good signature once for all members, and after that compares bytes.
