@@ -244,13 +244,19 @@ func (p *pace) add(rows int, now time.Time) int {
 	return max(p.this, p.last)
 }
 
-// Listeners counts the subscriptions that might want an event which matches q. A
-// publisher that gets zero can save its work until ListenersChanged says otherwise.
+// Listeners counts the subscriptions, on any node, that might want an event which matches
+// q. A publisher that gets zero can save its work until ListenersChanged says otherwise.
 func (n *Node) Listeners(q *query.Query) int { return n.hub.Listeners(q) }
 
 // ListenersChanged returns a channel that is closed when a subscription next starts,
 // changes or ends. Get it before asking, so that nothing falls between the two.
 func (n *Node) ListenersChanged() <-chan struct{} { return n.hub.Changed() }
+
+// Audience describes this node's subscriptions, for the SetAudience of the others.
+func (n *Node) Audience() pubsub.Audience { return n.hub.Audience() }
+
+// SetAudience has Listeners count the subscriptions of another node.
+func (n *Node) SetAudience(node string, a pubsub.Audience) { n.hub.SetAudience(node, a, n.vocab) }
 
 // Unstored returns a queue of the events of a type that go to this node's recent store.
 func (n *Node) Unstored(eventType string) *pubsub.Subscription {

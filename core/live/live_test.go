@@ -235,7 +235,7 @@ func TestThereIsAGapOnlyIfSomethingMayBeLost(t *testing.T) {
 	heal := func(p *pair) { p.change(p.far.connect) }
 	restart := func(p *pair) { p.change(p.far.start) }
 	remove := func(p *pair) { p.change(func() { p.far.Removed = true }) }
-	wait := func(p *pair) { time.Sleep(2 * keeps) }
+	wait := func(*pair) { time.Sleep(2 * keeps) }
 	expire := func(p *pair) { p.far.recent.Expire(time.Now().Add(keeps)) }
 	tear := func(p *pair) { _ = os.Truncate(p.far.path, 5) } // or there is no gap
 	for name, c := range map[string]struct {

@@ -38,14 +38,17 @@ type Hub struct {
 	published store.Cut
 	listening bool
 
-	mu      sync.Mutex // held for a round
-	members []*Member
-	routing *routing // nil if members have changed since it was made
-	round   round
+	mu        sync.Mutex // held for a round
+	members   []*Member
+	routing   *routing // nil if members have changed since it was made
+	round     round
+	elsewhere map[string][]listeners // by node
 }
 
 // NewHub returns a hub for the blocks that come after a cut.
-func NewHub(after store.Cut) *Hub { return &Hub{input: newSubscription(), published: after} }
+func NewHub(after store.Cut) *Hub {
+	return &Hub{input: newSubscription(), published: after, elsewhere: map[string][]listeners{}}
+}
 
 // Publish takes a block that is already in a store. Those of one lane must come in order.
 func (h *Hub) Publish(m Message) {
@@ -113,23 +116,3 @@ func (h *Hub) leave(m *Member) {
 	h.members = slices.DeleteFunc(h.members, func(other *Member) bool { return other == m })
 	h.altered()
 }
-
-// Listeners counts the members that might want an event which matches q; nil counts all.
-func (h *Hub) Listeners(q *query.Query) (n int) {
-	h.mu.Lock()
-	queries := make([]*query.Query, len(h.members))
-	for i, m := range h.members {
-		queries[i] = m.query
-	}
-	h.mu.Unlock()
-	for _, other := range queries {
-		if q == nil || q.Overlaps(other) {
-			n++
-		}
-	}
-	return n
-}
-
-// Changed returns a channel that is closed when Listeners may next answer
-// otherwise. Get it before asking, so that nothing falls between the two.
-func (h *Hub) Changed() <-chan struct{} { return h.changed.Next() }

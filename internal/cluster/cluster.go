@@ -25,6 +25,7 @@ import (
 
 // The engine's services.
 const (
+	audienceService = "audience"
 	dispatchService = "dispatch"
 	errandService   = "errand"
 	laneService     = "lane"
@@ -88,9 +89,11 @@ func (c *Cluster) Attach(node *core.Node, failed func(error)) error {
 	}
 	c.Handle(errandService, func(ctx context.Context, _ string, conn net.Conn) { node.Serve(ctx, conn) })
 	c.Handle(laneService, func(ctx context.Context, _ string, conn net.Conn) { node.ServeLane(ctx, counted{conn, &c.sent}) })
+	c.Handle(audienceService, func(ctx context.Context, _ string, conn net.Conn) { tellAudience(ctx, node, conn) })
 	c.Handle(turnService, c.serveTurns)
 	c.Handle(snapshotService, c.serveSnapshot)
 	c.Handle(progressService, c.serveProgress)
+	c.running.Go(func() { c.followAudiences(node) })
 	c.running.Go(func() { c.Lead(c.ctx, keeperRole, c.keep) })
 	c.running.Go(func() {
 		if err := c.follow(); c.ctx.Err() == nil {
@@ -186,10 +189,13 @@ func (c *Cluster) headcount() (up, all int) {
 // outnumbered reports whether to wait for an election would be in vain.
 func (c *Cluster) outnumbered() bool {
 	up, all := c.headcount()
-	return 2*up <= all && !c.View().Writable
+	return 2*up <= all && !c.View().Writable || c.Self().Removed
 }
 
 func (c *Cluster) explain(cause error) error {
+	if c.Self().Removed {
+		return errors.New("this node was removed from the cluster; stop it, and wipe its directory")
+	}
 	up, all := c.headcount()
 	return fmt.Errorf("%w; it reaches %d of its %d nodes", cause, up, all)
 }
