@@ -1,6 +1,8 @@
 package exporter
 
 import (
+	"slices"
+
 	"example.org/disco/core/event"
 	"example.org/disco/core/vocab"
 )
@@ -33,6 +35,12 @@ func (e *Exporter) RetractReplaced(b *event.Batch) error {
 		return matches
 	})
 	return err
+}
+
+// Replacements returns as much of b as RetractReplaced reads.
+func Replacements(b *event.Batch) *event.Batch {
+	read := append([]string{vocab.Replaces, vocab.ExporterFormat, vocab.ExporterTool, event.AttrID}, event.Envelope...)
+	return b.Select(b.Column(vocab.Replaces).Has).Without(func(name string) bool { return !slices.Contains(read, name) })
 }
 
 type lineage struct{ format, tool, id string }

@@ -2,11 +2,8 @@ package gateway
 
 import (
 	"context"
-	"errors"
 
-	"example.org/disco/core/event"
 	"example.org/disco/core/store"
-	"example.org/disco/core/vocab"
 	"example.org/disco/exporter"
 	"example.org/disco/gateway/config"
 	"example.org/disco/internal/output"
@@ -52,16 +49,6 @@ func (g *Gateway) stopBorder() {
 func (g *Gateway) activeExporter() *exporter.Exporter {
 	if b := g.border.Load(); b != nil {
 		return b.exporter
-	}
-	return nil
-}
-
-func (g *Gateway) retractReplaced(b *event.Batch) error {
-	if e := g.activeExporter(); e != nil {
-		return e.RetractReplaced(b)
-	}
-	if b.Column(vocab.Replaces) != nil {
-		return errors.New("only the active gateway retracts them; use disco retract")
 	}
 	return nil
 }

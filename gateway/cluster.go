@@ -3,11 +3,15 @@ package gateway
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
+	"slices"
 	"time"
 
+	"example.org/disco/core/query"
 	"example.org/disco/core/store"
 	"example.org/disco/gateway/api"
+	"example.org/disco/gateway/config"
 	"example.org/disco/internal/wake"
 )
 
@@ -23,9 +27,13 @@ const (
 	abstention    = 10 * time.Second
 )
 
-// offerToStandBy starts standBy on the cluster's first node, and on one that peers can dial.
+var errNoGateway = errors.New("no node is the active gateway just now")
+
+// canStandBy is true of the cluster's first node, and of one that peers can dial.
+func (g *Gateway) canStandBy(cfg *config.Config) bool { return g.cluster.Founder() || cfg.Listen != "" }
+
 func (g *Gateway) offerToStandBy() {
-	if !g.standsBy && (g.cluster.Founder() || g.config.Listen != "") {
+	if !g.standsBy && g.canStandBy(g.config) {
 		g.standsBy = true
 		g.stopStandby = g.spawn(g.standBy)
 	}
@@ -97,29 +105,58 @@ func (g *Gateway) takeOver(claimed *store.Working) error {
 	return err
 }
 
-func (g *Gateway) dialGateway(ctx context.Context) (net.Conn, error) {
+func (g *Gateway) dialGateway(ctx context.Context, service string) (net.Conn, error) {
 	active := g.cluster.Leader(gatewayRole)
 	if active == "" || active == g.cluster.Self().Name {
-		return nil, errors.New("no node is the active gateway just now")
+		return nil, errNoGateway
 	}
-	return g.cluster.Engine.Dial(ctx, active, commandService)
+	return g.cluster.Engine.Dial(ctx, active, service)
+}
+
+// feedsElsewhere counts the feeds that might want an event which matches q, going by a
+// standby's own settings. It does not know which of them are paused.
+func (g *Gateway) feedsElsewhere(q *query.Query) (n int) {
+	for _, f := range *g.feeds.Load() {
+		if q.Overlaps(f.Query) {
+			n++
+		}
+	}
+	return n
 }
 
 // clusterStatus needs g.mu.
-func (g *Gateway) clusterStatus() *api.Cluster {
+func (g *Gateway) clusterStatus() (*api.Cluster, error) {
 	if g.cluster == nil {
-		return nil
+		return nil, nil
 	}
 	s := &api.Cluster{Node: g.cluster.Self().Name, Gateway: g.cluster.Leader(gatewayRole), View: g.cluster.View(), Dispatched: g.cluster.Dispatched()}
 	// Feeds start with the next event, so they must be there before any is published.
 	settled := !g.standsBy || g.border.Load() != nil || s.Gateway != "" && s.Gateway != s.Node
 	s.Ready = settled && (!s.Formed || s.Writable && s.Current)
-	return s
+	s.Removed = g.cluster.Self().Removed
+	profiles, err := g.profiles()
+	s.Differences = g.profile.Load().differences(profiles)
+	return s, err
 }
 
 func (g *Gateway) removeNode(ctx context.Context, name string) error {
 	if g.cluster == nil {
 		return errors.New("this node is in no cluster")
+	}
+	profiles, err := g.profiles()
+	if err != nil {
+		return err
+	}
+	own := g.profile.Load()
+	profiles[own.Node] = *own
+	var gateways []string
+	for _, m := range g.cluster.View().Members {
+		if !m.Removed && (m.Slot == 0 || profiles[m.Name].StandsBy) {
+			gateways = append(gateways, m.Name)
+		}
+	}
+	if name != own.Node && slices.Equal(gateways, []string{name}) {
+		return fmt.Errorf("only node %q can be the gateway, so feeds, imports and outputs would end; first set listen on another node, and reload it", name)
 	}
 	return g.cluster.Remove(ctx, name)
 }

@@ -27,6 +27,7 @@ import (
 	"example.org/disco/core/sensor/traces"
 	"example.org/disco/core/store"
 	"example.org/disco/enquiry"
+	"example.org/disco/exporter"
 	"example.org/disco/gateway/api"
 	"example.org/disco/gateway/config"
 	"example.org/disco/importer"
@@ -51,8 +52,10 @@ type Gateway struct {
 
 	node      *core.Node
 	journal   *journal.Journal
-	cluster   *cluster.Cluster       // nil for a node on its own
-	border    atomic.Pointer[border] // nil on a standby
+	cluster   *cluster.Cluster                // nil for a node on its own
+	border    atomic.Pointer[border]          // nil on a standby
+	profile   atomic.Pointer[profile]         // nil for a node on its own
+	feeds     atomic.Pointer[[]exporter.Feed] // as configured here
 	importer  *importer.Importer
 	routing   *routing
 	traces    *traces.Collector
@@ -63,8 +66,8 @@ type Gateway struct {
 	tls       atomic.Pointer[tls.Config] // for agents' next connections; nil for none
 	syslogTLS atomic.Pointer[tls.Config]
 
-	stopCore, stopStandby, stopKeys, stopAPI func()
-	standsBy                                 bool
+	stopCore, stopStandby, stopComparing, stopKeys, stopAPI func()
+	standsBy                                                bool
 
 	mu          sync.Mutex // serialises reloads, and guards what they replace
 	stopped     bool
@@ -98,7 +101,7 @@ func Start(ctx context.Context, dir string, log *slog.Logger) (*Gateway, error) 
 		dir: dir, log: log, started: time.Now(), failed: make(chan error, 1), node: node, cluster: others, routing: newRouting(log),
 		traces:   traces.NewCollector(node.Vocabulary().Attributes, node.Observe),
 		logs:     listen.NewCollector(node.Vocabulary().Attributes, node.Observe),
-		stopCore: nothing, stopStandby: nothing, stopKeys: nothing, stopAPI: nothing, stopMesh: nothing, stopSensor: nothing, stopAgents: nothing,
+		stopCore: nothing, stopStandby: nothing, stopComparing: nothing, stopKeys: nothing, stopAPI: nothing, stopMesh: nothing, stopSensor: nothing, stopAgents: nothing,
 	}
 	if err := g.start(source); err != nil {
 		return nil, errors.Join(err, g.Stop())
@@ -140,7 +143,11 @@ func (g *Gateway) start(source *config.Source) error {
 	if err != nil {
 		return err
 	}
-	g.configureNode(cfg)
+	own, err := g.profileOf(source, cfg)
+	if err != nil {
+		return err
+	}
+	g.configureNode(cfg, own)
 	g.journal = journal.New(g.node.Store(), cfg.Journal)
 	g.importer = importer.New(g.node, g.journal, g.log, cfg.Import)
 	g.enquiries = enquiry.New(g.node, g.journal, cfg.Identity, g.routing.Atlas, g.importer.Vet, g.log, cfg.Enquiry)
@@ -162,7 +169,8 @@ func (g *Gateway) start(source *config.Source) error {
 		Status: g.status, Reload: g.Reload, ReloadPeers: g.reloadPeers, ReloadTokens: g.reloadTokens,
 	}
 	if g.server.SetTokens(source.Tokens()); g.cluster != nil {
-		g.server.DialGateway = g.dialGateway
+		g.server.DialGateway = func(ctx context.Context) (net.Conn, error) { return g.dialGateway(ctx, commandService) }
+		g.server.FeedsElsewhere = g.feedsElsewhere
 	}
 	ports, err := g.openPorts(cfg)
 	if err != nil {
@@ -173,6 +181,8 @@ func (g *Gateway) start(source *config.Source) error {
 	g.source, g.config = source, cfg
 	if g.cluster != nil {
 		g.cluster.Handle(commandService, func(ctx context.Context, _ string, conn net.Conn) { g.server.ServeNode(ctx, conn) })
+		g.cluster.Handle(replaceService, g.serveReplacements)
+		g.stopComparing = g.spawn(g.compareSettings)
 		g.offerToStandBy()
 	}
 
@@ -199,7 +209,9 @@ func (g *Gateway) compile(source *config.Source) (*config.Config, error) {
 	return cfg, err
 }
 
-func (g *Gateway) configureNode(cfg *config.Config) {
+func (g *Gateway) configureNode(cfg *config.Config, own *profile) {
+	g.profile.Store(own)
+	g.feeds.Store(&cfg.Export.Feeds)
 	g.node.SetRetention(cfg.Retention)
 	g.node.SetLegacy(cfg.Legacy...)
 	g.node.SetQueryMemory(cfg.QueryMemory)
@@ -233,6 +245,7 @@ func (g *Gateway) Failed() <-chan error { return g.failed }
 // Stop puts every open window in its outbox and closes the store.
 func (g *Gateway) Stop() error {
 	g.stopAPI()
+	g.stopComparing()
 	g.mu.Lock()
 	g.stopped = true
 	g.stopAgents()

@@ -3,7 +3,9 @@ package gateway
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 
 	"example.org/disco/gateway/config"
 )
@@ -26,8 +28,12 @@ func (g *Gateway) Reload() (warnings []string, err error) {
 	g.inputs.Configure(g.config.Inputs) // not in apply: it has followed files read again, which a new card is no reason for
 	g.log.Info("reloaded")
 	warnings = g.warn(source)
-	if g.cluster != nil && g.cluster.View().Formed {
-		warnings = append(warnings, "this reloads one node of a cluster; give the others the same feeds, outputs, peers, policy and retention")
+	if g.cluster != nil {
+		profiles, _ := g.profiles() // the status tells of a store that cannot be read
+		differences := g.profile.Load().differences(profiles)
+		for _, node := range slices.Sorted(maps.Keys(differences)) {
+			warnings = append(warnings, fmt.Sprintf("node %s now differs in %s; give it the same, and reload it too", node, strings.Join(differences[node], ", ")))
+		}
 	}
 	return warnings, nil
 }
@@ -67,6 +73,10 @@ func (g *Gateway) apply(source *config.Source) error {
 	if old := g.config.Card; cfg.Card.Name != old.Name || cfg.Card.Key != old.Key {
 		return fmt.Errorf("the daemon runs as %s; a change of name or key needs a restart", old.Name)
 	}
+	own, err := g.profileOf(source, cfg)
+	if err != nil {
+		return err
+	}
 	ports, err := g.openPorts(cfg)
 	if err != nil {
 		return err
@@ -84,7 +94,7 @@ func (g *Gateway) apply(source *config.Source) error {
 	g.routing.configured.Wake()
 	g.importer.Configure(cfg.Import)
 	g.journal.SetLimits(cfg.Journal)
-	g.configureNode(cfg)
+	g.configureNode(cfg, own)
 	g.usePorts(ports, cfg)
 	if g.source, g.config = source, cfg; g.cluster != nil {
 		g.offerToStandBy()

@@ -11,9 +11,10 @@ func (g *Gateway) status() (api.Status, error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	stores, storeErr := g.node.Status()
+	cluster, clusterErr := g.clusterStatus()
 	s := api.Status{
 		Domain: g.config.Card.Name, ASN: g.config.Card.ASN, Listen: g.listening, Started: g.started.UTC(),
-		Peers: []api.Peer{}, Feeds: []exporter.FeedStatus{}, Stores: stores, Cluster: g.clusterStatus(),
+		Peers: []api.Peer{}, Feeds: []exporter.FeedStatus{}, Stores: stores, Cluster: cluster,
 		Routing: g.routing.status(), Enquiries: g.enquiries.Status(), Inputs: g.inputs.Status(),
 	}
 	if g.agents != "" && g.config.HTTP.TLS != nil {
@@ -25,7 +26,7 @@ func (g *Gateway) status() (api.Status, error) {
 		s.Sensors.Flow = new(g.sensor.Status())
 	}
 	borderErr := g.describeBorder(&s)
-	return s, errors.Join(storeErr, borderErr)
+	return s, errors.Join(storeErr, clusterErr, borderErr)
 }
 
 func (g *Gateway) describeBorder(s *api.Status) error {

@@ -178,6 +178,9 @@ func (c *cli) printCluster(s *api.Cluster) error {
 	if s.Formed && !s.Writable {
 		state = "takes no writes: too few nodes can be reached"
 	}
+	if s.Removed {
+		state = "has removed this node, which takes no writes. Stop it, and wipe its directory"
+	}
 	fmt.Fprintf(c.stdout, "Node %s; the cluster %s\n", s.Node, state)
 	return printRows(c, s.Members, func(m engine.Member) []table.Cell {
 		state, role := "down", ""
@@ -189,12 +192,16 @@ func (c *cli) printCluster(s *api.Cluster) error {
 		if m.Name == s.Gateway && !m.Removed {
 			role = "active"
 		}
-		var class []string
+		var differs, class []string
+		if !m.Removed {
+			differs = s.Differences[m.Name]
+		}
 		for _, atom := range m.Class {
 			class = append(class, atom.Key+"="+atom.Value)
 		}
 		return []table.Cell{
 			table.Text("node", m.Name), table.Text("state", state), table.Text("address", m.Listen), table.Text("class", strings.Join(class, " ")), table.Text("gateway", role),
+			table.Text("differs in", strings.Join(differs, ", ")),
 		}
 	})
 }

@@ -18,6 +18,10 @@ type Cluster struct {
 	Ready bool `json:"ready"`
 	// Dispatched counts the bytes of live events and their aggregates that it has sent to other nodes.
 	Dispatched int64 `json:"dispatched_bytes"`
+	// Differences names, for each other node, the parts of its settings that should be as on this one and are not.
+	Differences map[string][]string `json:"differences,omitempty"`
+	// Removed says that this node has learnt that it is locked out.
+	Removed bool `json:"removed,omitempty"`
 	engine.View
 }
 

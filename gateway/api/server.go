@@ -14,6 +14,7 @@ import (
 
 	"example.org/disco/core"
 	"example.org/disco/core/event"
+	"example.org/disco/core/query"
 	"example.org/disco/enquiry"
 	"example.org/disco/exporter"
 	"example.org/disco/internal/journal"
@@ -47,6 +48,7 @@ type Server struct {
 	// In a cluster, Exporter returns nil unless this node is the active gateway.
 	Exporter        func() *exporter.Exporter
 	DialGateway     func(context.Context) (net.Conn, error) // nil outside a cluster
+	FeedsElsewhere  func(*query.Query) int                  // likewise; counts those that might listen
 	RemoveNode      func(ctx context.Context, name string) error
 	RetractReplaced func(*event.Batch) error
 

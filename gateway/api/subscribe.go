@@ -109,9 +109,10 @@ func (c *call) topic() (func() Listeners, error) {
 		l := Listeners{Subscribers: c.Node.Listeners(q.Query())}
 		if e := c.Exporter(); e != nil {
 			l.Feeds = e.Listeners(q.Query())
+		} else if c.FeedsElsewhere != nil {
+			l.Feeds = c.FeedsElsewhere(q.Query())
 		}
-		// A node of a cluster does not know who listens at the others.
-		if l.Listening = l.Subscribers+l.Feeds > 0 || c.DialGateway != nil; c.scope.Confines() {
+		if l.Listening = l.Subscribers+l.Feeds > 0; c.scope.Confines() {
 			return Listeners{Listening: l.Listening}
 		}
 		return l
@@ -134,6 +135,10 @@ func (c *call) watch(s *sender) (none core.Outcome, err error) {
 		if e := c.Exporter(); e != nil {
 			feeds = e.ListenersChanged()
 		}
+		var again <-chan time.Time
+		if c.FeedsElsewhere != nil { // nothing tells of a standby's reload, or of a change of gateway
+			again = time.After(time.Second)
+		}
 		if now := count(); told == nil || now.Listening != told.Listening {
 			if err := s.send(frame{Listeners: &now}); err != nil {
 				return none, err
@@ -143,6 +148,7 @@ func (c *call) watch(s *sender) (none core.Outcome, err error) {
 		select {
 		case <-subscribers:
 		case <-feeds:
+		case <-again:
 		case <-c.ctx.Done():
 			err = c.ctx.Err()
 		}

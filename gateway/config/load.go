@@ -18,6 +18,7 @@ type Source struct {
 	dir      string
 	settings *settings
 	policy   *policy.Policy
+	rules    []string // see readRules
 	identity *keys.Identity
 	own      keys.Card
 	cards    []keys.Card
@@ -44,6 +45,9 @@ func Load(dir string) (_ *Source, err error) {
 	// so that a refused reload leaves nothing in the daemon's vocabulary.
 	v := vocab.New()
 	if src.policy, err = policy.Load(dir, v); err != nil {
+		return nil, err
+	}
+	if src.rules, err = readRules(dir); err != nil {
 		return nil, err
 	}
 	if src, err = src.WithCurrentCards(); err != nil {

@@ -258,6 +258,8 @@ func (p *prefix) UnmarshalText(text []byte) error {
 	return err
 }
 
+func (p prefix) MarshalText() ([]byte, error) { return netip.Prefix(p).MarshalText() }
+
 // ParsePrefix reads a prefix or a single address. Host bits are refused, since
 // either they or the length are a slip.
 func ParsePrefix(text string) (netip.Prefix, error) {
