@@ -45,7 +45,8 @@ type Scheme struct {
 	Uncoded bool
 }
 
-// defaultScheme has the shortest delays under a flood of all that send as few bytes.
+// Among 8 or 40 members under a flood, no scheme that sends as few bytes as
+// defaultScheme has a lower 99th percentile of delay.
 var defaultScheme = Scheme{Rule: ThreePG, Fanout: 3, Window: 0.25, Fanin: 2, Period: 100 * time.Millisecond}
 
 func (s Scheme) pulls() bool { return s.Rule == RandomPull || s.Rule == ThreePG }

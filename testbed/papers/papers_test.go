@@ -1,8 +1,13 @@
 package main
 
 import (
+	"encoding/xml"
+	"math"
 	"math/rand/v2"
 	"testing"
+	"time"
+
+	"example.org/disco/internal/gossip"
 )
 
 // These run each experiment at a small size. The runs themselves fail if an event
@@ -44,5 +49,42 @@ func TestLocality(t *testing.T) {
 	// A site's first node and the subtree of its others each have one parent.
 	if bySite, random, err := (locality{nodes: 120, sites: 8, domains: 1}).run(seeded()); err != nil || bySite > 2*8 || random < 90 {
 		t.Errorf("%d and %d, %v", bySite, random, err)
+	}
+}
+
+func TestGossipStudy(t *testing.T) {
+	curves, err := gossipStudy{nodes: 40, events: 10, schemes: []namedScheme{randomPush}, fanouts: []int{0, 12}}.curves()
+	if err != nil {
+		t.Fatal(err)
+	}
+	// Without gossip or catch-up the tree loses events, and each of its 39 links carries a block once at most.
+	plain, coded := curves[0], curves[1]
+	if bare := plain.outcomes[0]; bare.missed <= coded.outcomes[0].missed || bare.overhead > 39 || plain.last().missed > 0 {
+		t.Errorf("%+v and %+v", plain.outcomes, coded.outcomes)
+	}
+	if err := xml.Unmarshal(plot(curves), new(struct{})); err != nil {
+		t.Errorf("the plot: %v", err)
+	}
+}
+
+func TestFlood(t *testing.T) {
+	if got, err := (flood{members: 8, alerts: 100, discarding: true}).run(seeded(), gossip.Scheme{}); err != nil || got.p99 > time.Second {
+		t.Errorf("%+v, %v", got, err)
+	}
+	if took, err := (upkeep{missed: 100}).catchUp(seeded()); err != nil || took > 3*time.Second {
+		t.Errorf("%v, %v", took, err)
+	}
+}
+
+func TestClaims(t *testing.T) {
+	runs := []outcome{{fanout: 2, missed: 100, due: 10_000, overhead: 10}, {fanout: 4, missed: 1, due: 10_000, overhead: 20}}
+	curves := []curve{{threePG.name, false, runs}, {randomPush.name, false, []outcome{{due: 10_000, overhead: 50}}}}
+	if fanout, ok := curves[0].reaches(); !ok || math.Abs(fanout-3) > 1e-9 {
+		t.Errorf("99.9%% at fan-out %v, %v", fanout, ok)
+	}
+	for success, want := range map[float64]string{0.999: "0.40", 1: "not reached"} {
+		if got := compare(curves, randomPush, false, success, "").ours; got != want {
+			t.Errorf("at %v: %s", success, got)
+		}
 	}
 }
