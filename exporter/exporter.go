@@ -43,10 +43,11 @@ type Feed struct {
 
 // Config is everything that a reload can change.
 type Config struct {
-	Prefixes []netip.Prefix // our own
-	Peers    map[string]policy.Peer
-	Feeds    []Feed
-	Policy   *policy.Policy
+	Prefixes  []netip.Prefix // our own
+	Peers     map[string]policy.Peer
+	Consortia map[string]bool // those of the peers that take alerts: see TakeBundle
+	Feeds     []Feed
+	Policy    *policy.Policy
 
 	OutboxBytes int64         // for each peer
 	Keep        time.Duration // how long acknowledged entries stay, for a peer that is restored

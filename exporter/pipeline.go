@@ -9,7 +9,6 @@ import (
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
 	"example.org/disco/core/vocab"
-	"example.org/disco/internal/peering"
 	"example.org/disco/keys"
 	"example.org/disco/policy"
 )
@@ -49,6 +48,7 @@ type pipeline struct {
 	peer       policy.Peer
 	policy     *policy.Policy
 	anonymizer *policy.Anonymizer
+	entryBytes int
 	// fingerprint differs between pipelines that could decide differently.
 	fingerprint string
 	paused      bool // it is on demand, and there is none
@@ -73,9 +73,9 @@ func (w *window) holdsReports() bool { return vocab.Within(w.subtree, vocab.Repo
 
 func newPipeline(feed Feed, peer policy.Peer, cfg Config, id *keys.Identity) *pipeline {
 	return &pipeline{
-		feed: feed, peer: peer, policy: cfg.Policy,
+		feed: feed, peer: peer, policy: cfg.Policy, entryBytes: cfg.entryBytes(peer.Name),
 		anonymizer:  policy.NewAnonymizer(id.Secret("export pseudonyms for "+peer.Name), cfg.Prefixes),
-		fingerprint: fmt.Sprint(feed.Query, peer, cfg.Policy.Digest(), cfg.Prefixes),
+		fingerprint: fmt.Sprint(feed.Query, peer, cfg.Policy.Digest(), cfg.Prefixes, cfg.Consortia[peer.Name]),
 	}
 }
 
@@ -252,10 +252,19 @@ func (p *pipeline) release(b *event.Batch, s event.Stream, plan *policy.Plan, ou
 	}
 	// The importer sets the origin itself, from our key.
 	for piece := range block.Pieces(b.Without(func(name string) bool { return name == event.AttrOrigin })) {
-		if encoded := block.Compress(piece); encoded.Size() <= peering.MaxBlockBytes {
-			out.leave(decided(s, plan, ""), piece, encoded)
-		} else {
-			out.withhold(decided(s, plan, reasonTooLarge), piece.Events())
-		}
+		p.ship(piece, s, plan, out)
+	}
+}
+
+// ship halves the rows until each part fits an entry.
+func (p *pipeline) ship(b *event.Batch, s event.Stream, plan *policy.Plan, out outcomes) {
+	switch encoded := block.Compress(b); {
+	case encoded.Size() <= p.entryBytes:
+		out.leave(decided(s, plan, ""), b, encoded)
+	case b.Len() == 1:
+		out.withhold(decided(s, plan, reasonTooLarge), b.Events())
+	default:
+		p.ship(b.Slice(0, b.Len()/2), s, plan, out)
+		p.ship(b.Slice(b.Len()/2, b.Len()), s, plan, out)
 	}
 }

@@ -162,7 +162,12 @@ func (o *outbox) retract(ids []string, eventType string) int {
 	}
 	slices.Sort(sent)
 	sent = slices.Compact(sent)
-	for chunk := range slices.Chunk(sent, peering.MaxRetractIDs) {
+	for rest, most := sent, o.e.config.Load().entryBytes(o.peer); len(rest) > 0; {
+		chunk := rest[:min(len(rest), peering.MaxRetractIDs)]
+		for len(chunk) > 1 && peering.Weight(nil, nil, chunk) > most {
+			chunk = chunk[:len(chunk)/2]
+		}
+		rest = rest[len(chunk):]
 		number := o.add(entry{Content: peering.Retraction, IDs: chunk})
 		o.note(journal.Record{Action: journal.Retracted, Type: eventType, Entry: number, Rows: len(chunk), Detail: strings.Join(chunk, " ")})
 	}

@@ -2,20 +2,25 @@ package gateway
 
 import (
 	"context"
+	"sync"
+	"sync/atomic"
 
 	"example.org/disco/core/store"
 	"example.org/disco/exporter"
 	"example.org/disco/gateway/config"
+	"example.org/disco/internal/consortium"
 	"example.org/disco/internal/output"
 )
 
 // border is the parts that send events out of the domain. With the mesh, they run
 // on one node of a cluster at a time: the active gateway.
 type border struct {
-	store    *store.Working // claimed, so that a gateway which has been replaced cannot write
-	exporter *exporter.Exporter
-	outputs  *output.Service
-	stopTidy func()
+	store     *store.Working // claimed, so that a gateway which has been replaced cannot write
+	exporter  *exporter.Exporter
+	outputs   *output.Service
+	consortia *consortium.Service // nil while there are none; guarded by g.mu
+	rosters   atomic.Pointer[[]consortium.Config]
+	stopTidy  func()
 }
 
 // startBorder needs g.mu, or a Gateway that is not yet shared.
@@ -28,7 +33,12 @@ func (g *Gateway) startBorder(claimed *store.Working, cfg *config.Config) (err e
 		b.exporter.Stop()
 		return err
 	}
-	b.stopTidy = g.spawn(func(ctx context.Context) error { b.exporter.Tidy(ctx); return nil })
+	b.stopTidy = g.spawn(func(ctx context.Context) error {
+		var tidying sync.WaitGroup
+		defer tidying.Wait()
+		tidying.Go(func() { b.exporter.Tidy(ctx) })
+		return g.tidyArchive(ctx, b)
+	})
 	g.border.Store(b)
 	return nil
 }
@@ -37,6 +47,7 @@ func (g *Gateway) startBorder(claimed *store.Working, cfg *config.Config) (err e
 func (g *Gateway) stopBorder() {
 	if b := g.border.Load(); b != nil {
 		b.stopTidy()
+		b.leaveConsortia()
 		b.outputs.Stop()
 		b.exporter.Stop()
 	}

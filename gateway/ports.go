@@ -18,9 +18,10 @@ import (
 // ports is what a configuration binds that the one before it did not.
 type ports struct {
 	newMesh, newSensor, newAgents bool
-	listener                      net.Listener // nil if there is to be none
-	sensor                        *flow.Sensor // likewise
-	agents                        net.Listener // likewise
+	listener                      net.Listener   // nil if there is to be none
+	datagrams                     net.PacketConn // nil unless it is new
+	sensor                        *flow.Sensor   // likewise
+	agents                        net.Listener   // likewise
 	sensorPorts                   sensorPorts
 }
 
@@ -31,6 +32,9 @@ func (g *Gateway) openPorts(cfg *config.Config) (p ports, err error) {
 		if p.listener, err = net.Listen("tcp", cfg.Listen); err != nil {
 			return p, fmt.Errorf("opening the port for peers: %w", err)
 		}
+	}
+	if err = g.openDatagrams(cfg, &p); err != nil {
+		return p, errors.Join(err, p.close())
 	}
 	if p.newSensor && cfg.Flow != "" {
 		if p.sensor, err = flow.Listen(cfg.Flow, cfg.Allow, g.node.Observe); err != nil {
@@ -52,6 +56,9 @@ func (p ports) close() error {
 	err := p.sensorPorts.release()
 	if p.listener != nil {
 		err = errors.Join(err, p.listener.Close())
+	}
+	if p.datagrams != nil {
+		err = errors.Join(err, p.datagrams.Close())
 	}
 	if p.agents != nil {
 		err = errors.Join(err, p.agents.Close())
@@ -77,6 +84,7 @@ func (g *Gateway) usePorts(p ports, cfg *config.Config) {
 	if g.mesh != nil {
 		g.mesh.SetPeers(cfg.Peers)
 	}
+	g.useDatagrams(p.datagrams, cfg)
 
 	if p.newSensor {
 		g.stopSensor()

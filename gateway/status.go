@@ -41,5 +41,10 @@ func (g *Gateway) describeBorder(s *api.Status) error {
 	for _, p := range mesh.Peers {
 		s.Peers = append(s.Peers, api.Peer{PeerStatus: p, ASN: g.config.Export.Peers[p.Name].ASN, Export: exports[p.Name], Import: imports[p.Name]})
 	}
-	return errors.Join(exportErr, importErr)
+	if b.consortia == nil {
+		return errors.Join(exportErr, importErr)
+	}
+	consortia, port, err := b.consortia.Status()
+	s.Consortia, s.Datagrams = consortia, &port
+	return errors.Join(exportErr, importErr, err)
 }

@@ -24,6 +24,9 @@ type group struct {
 	store   *store.Working
 	checker *checker
 	ledger  ledger
+	// Of alerts only: see ImportAlerts.
+	consortium string
+	afterGap   bool
 
 	writes      []func(*store.Tx) error
 	last        uint64
@@ -35,7 +38,7 @@ func (g *group) add(r received) {
 	g.cost += entryCost
 	fresh, jump := g.ledger.advance(r.Entry)
 	if jump != nil {
-		g.note(r, *jump)
+		g.noteJump(r, *jump)
 	}
 	if !fresh {
 		return
@@ -52,6 +55,28 @@ func (g *group) add(r received) {
 	default:
 		g.reject(r, journal.Record{Reason: reasonUnsupported, Count: max(r.Count, 1), Detail: fmt.Sprintf("this release does not know entries of kind %d", r.Content)})
 	}
+}
+
+func (g *group) noteJump(r received, jump journal.Record) {
+	if g.afterGap && jump.Action == journal.Gap {
+		g.afterGap, jump.Reason, jump.Detail = false, "beyond-horizon", "no member that answered still has the origin's alerts before this one"
+	}
+	g.note(r, jump)
+}
+
+func (g *group) full() bool {
+	return g.cost >= min(g.checker.peer.Quota, maxGroupCost) || g.bytes >= maxGroupBytes
+}
+
+// pay waits until the peer's quota allows the group.
+func (g *group) pay(ctx context.Context) error {
+	peer := g.checker.peer
+	for owed := g.cost; owed > 0; owed -= burst(peer) {
+		if err := g.im.quota(peer).WaitN(ctx, min(owed, burst(peer))); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (g *group) addEvents(r received) {
@@ -144,11 +169,12 @@ func (g *group) note(r received, record journal.Record) {
 
 func (g *group) write(tx *store.Tx, r received, record journal.Record) {
 	record.Direction, record.Peer, record.Feed, record.Entry = journal.In, g.checker.peer.Name, r.Feed, r.Mark.Number
+	record.Consortium = g.consortium
 	g.im.journal.Add(tx, record)
 }
 
-// commit writes the group. While the disk is full it waits, and so does the sender.
-func (g *group) commit(ctx context.Context) error {
+// commit writes the group, and has save write its ledger. While the disk is full it waits, and so does the sender.
+func (g *group) commit(ctx context.Context, save func(*store.Tx)) error {
 	peer := g.checker.peer.Name
 	return g.store.UpdateWhenRoom(ctx, func(tx *store.Tx) error {
 		for _, write := range g.writes {
@@ -156,7 +182,7 @@ func (g *group) commit(ctx context.Context) error {
 				return err
 			}
 		}
-		store.TableOf[ledger](tx, ledgersTable).Put([]byte(peer), g.ledger)
+		save(tx)
 		return nil
 	}, func(full error) {
 		g.im.note(peer, func(n *peerNotes) {

@@ -46,6 +46,7 @@ type Config struct {
 	MaxAge    time.Duration
 	MaxAhead  time.Duration
 	Peers     map[string]Peer
+	Members   map[Origin]Peer // of consortia
 	Policy    *policy.Policy
 	// Disputes reports whether BGP or RPKI gives a prefix to another AS than these. It may be nil.
 	Disputes func(p netip.Prefix, asns ...uint32) bool
@@ -59,6 +60,7 @@ type Importer struct {
 	journal    *journal.Journal
 	log        *slog.Logger
 	checkers   atomic.Pointer[map[string]*checker]
+	members    atomic.Pointer[map[Origin]*checker]
 	stranger   atomic.Pointer[checker] // owns nothing
 	configured wake.Broadcast
 
@@ -90,17 +92,24 @@ func (im *Importer) Configure(cfg Config) {
 	shared.owns, shared.disputed = nothing, nothing
 	shared.peer.Mapping, _ = vocabmap.Compile(vocabmap.Rules{}, im.node.Vocabulary()) // no rule, no fault
 	im.stranger.Store(&shared)
-	checkers := map[string]*checker{}
+	checkers, members := map[string]*checker{}, map[Origin]*checker{}
 	for name, peer := range cfg.Peers {
-		c := shared
-		c.peer, c.owns = peer, prefixSet(peer.Prefixes).LookupPrefix
-		if asns := append(slices.Clip(peer.Customers), peer.ASN); cfg.Disputes != nil {
-			c.disputed = func(p netip.Prefix) bool { return cfg.Disputes(p, asns...) }
-		}
-		checkers[name] = &c
+		checkers[name] = shared.of(peer)
+	}
+	for origin, peer := range cfg.Members {
+		members[origin] = shared.of(peer)
 	}
 	im.checkers.Store(&checkers)
+	im.members.Store(&members)
 	im.configured.Wake()
+}
+
+func (c checker) of(peer Peer) *checker {
+	c.peer, c.owns = peer, prefixSet(peer.Prefixes).LookupPrefix
+	if asns := append(slices.Clip(peer.Customers), peer.ASN); c.config.Disputes != nil {
+		c.disputed = func(p netip.Prefix) bool { return c.config.Disputes(p, asns...) }
+	}
+	return &c
 }
 
 // prefixSet merges neighbours, so that a /24 lies within two /25s.

@@ -37,6 +37,10 @@ func readLedger(tx *store.Tx, peer Peer) ledger {
 		}
 	}
 	l.Key = peer.Key
+	return l.ready()
+}
+
+func (l ledger) ready() ledger {
 	if l.Positions == nil {
 		l.Positions = map[string]peering.Position{}
 	}

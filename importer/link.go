@@ -12,7 +12,6 @@ import (
 	"example.org/disco/core/event"
 	"example.org/disco/core/store"
 	"example.org/disco/internal/peering"
-	"example.org/disco/keys"
 )
 
 // What an entry costs against a quota, in rows, beyond the rows it has.
@@ -105,8 +104,8 @@ func (l *Link) enqueue(r received) error {
 		}
 		r.template = l.templates[r.Template]
 	}
-	if r.Feed != "" && keys.CheckName(r.Feed) != nil || r.Mark.Number == 0 || r.Count < 0 || r.Before < 0 || len(r.IDs) > peering.MaxRetractIDs {
-		return fmt.Errorf("the peer's entry %d has a malformed header", r.Mark.Number)
+	if err := r.Check(); err != nil {
+		return err
 	}
 	if l.queuedBytes.Add(r.weight())-r.weight() < peering.WindowBytes {
 		select {
@@ -152,10 +151,10 @@ func (l *Link) receive(ctx context.Context) error {
 		g := &group{im: l.im, store: l.store, checker: c, ledger: state}
 		l.fill(g, first)
 		// Waiting before the commit and the Ack is what slows the sender down.
-		if err := l.im.quota(c.peer).WaitN(ctx, min(g.cost, burst(c.peer))); err != nil {
+		if err := g.pay(ctx); err != nil {
 			return err
 		}
-		if err := g.commit(ctx); err != nil {
+		if err := g.commit(ctx, func(tx *store.Tx) { store.TableOf[ledger](tx, ledgersTable).Put([]byte(l.peer), g.ledger) }); err != nil {
 			return err
 		}
 		state = g.ledger
@@ -177,7 +176,7 @@ func (l *Link) fill(g *group, next received) {
 	for {
 		l.queuedBytes.Add(-next.weight())
 		g.add(next)
-		if g.cost >= min(g.checker.peer.Quota, maxGroupCost) || g.bytes >= maxGroupBytes || len(l.queue) == 0 {
+		if g.full() || len(l.queue) == 0 {
 			return
 		}
 		next = <-l.queue

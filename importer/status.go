@@ -32,23 +32,28 @@ func (im *Importer) Status() (map[string]PeerStatus, error) {
 	peers := map[string]PeerStatus{}
 	err := im.node.Store().View(func(tx *store.Tx) error {
 		for name, c := range *im.checkers.Load() {
-			l := readLedger(tx, c.peer)
-			rejected := l.Totals.AllRejected()
-			s := PeerStatus{
-				Acknowledged: event.AddCounts(l.Totals.Accepted, rejected), Accepted: l.Totals.Accepted,
-				Rejected: rejected, Reasons: l.Totals.Rejected, Lost: l.Lost,
-			}
-			s.Disputed = slices.DeleteFunc(slices.Clone(c.peer.Prefixes), func(p netip.Prefix) bool { return !c.disputed(p) })
-			im.note(name, func(n *peerNotes) {
-				if s.Types, s.Unpinned = c.review(n.offer); n.failure != nil {
-					s.Error = n.failure.Error()
-				}
-			})
+			s := im.status(c, readLedger(tx, c.peer))
+			im.note(name, func(n *peerNotes) { s.Types, s.Unpinned = c.review(n.offer) })
 			peers[name] = s
 		}
 		return nil
 	})
 	return peers, err
+}
+
+func (im *Importer) status(c *checker, l ledger) PeerStatus {
+	rejected := l.Totals.AllRejected()
+	s := PeerStatus{
+		Acknowledged: event.AddCounts(l.Totals.Accepted, rejected), Accepted: l.Totals.Accepted,
+		Rejected: rejected, Reasons: l.Totals.Rejected, Lost: l.Lost,
+	}
+	s.Disputed = slices.DeleteFunc(slices.Clone(c.peer.Prefixes), func(p netip.Prefix) bool { return !c.disputed(p) })
+	im.note(c.peer.Name, func(n *peerNotes) {
+		if n.failure != nil {
+			s.Error = n.failure.Error()
+		}
+	})
+	return s
 }
 
 // review picks from an offer what is fit to show.

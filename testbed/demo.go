@@ -93,7 +93,7 @@ type demo struct {
 // Demo starts isp-a, isp-b and campus-c, of which isp-b peers with both, and
 // passes each step to tell. A check that fails is an error. isp-a exports the
 // events in the files, or without files what a simulated router sends it. Three
-// more domains then follow a task. The domains run until Close.
+// more domains then follow a task, and four form a consortium. The domains run until Close.
 func (b *Bed) Demo(ctx context.Context, files []string, tell func(Step) error) (err error) {
 	d, t, prefixes := &demo{}, &tracing{bed: b}, []netip.Prefix{prefixA}
 	if len(files) > 0 {
@@ -110,7 +110,7 @@ func (b *Bed) Demo(ctx context.Context, files []string, tell func(Step) error) (
 		run  func(context.Context) (Step, error)
 	}{
 		{"export", d.export}, {"evidence", d.evidence}, {"redaction", d.redaction}, {"mapped name", d.mapping}, {"rejected spoof", d.spoof}, {"no relay", d.noRelay},
-		{"answered enquiry", d.answered}, {"refused enquiry", d.refused}, {"trace", t.follow}, {"copied id", t.copied},
+		{"answered enquiry", d.answered}, {"refused enquiry", d.refused}, {"trace", t.follow}, {"copied id", t.copied}, {"consortium", b.alertCampuses},
 	} {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		step, err := s.run(ctx)
@@ -269,14 +269,14 @@ func (d *demo) arrival(ctx context.Context, from *Domain, events int64, where st
 // expect checks for one row with these NAME=VALUE pairs. No value means undefined.
 func expect(rows *event.Batch, pairs ...string) error {
 	if rows.Len() != 1 {
-		return fmt.Errorf("isp-b has %d such events, and should have one", rows.Len())
+		return fmt.Errorf("there are %d such events, and should be one", rows.Len())
 	}
 	wrong := slices.DeleteFunc(pairs, func(pair string) bool {
 		name, want, _ := strings.Cut(pair, "=")
 		return rows.Column(name).Value(0).String() == want
 	})
 	if len(wrong) > 0 {
-		return fmt.Errorf("isp-b has %s, and should have %v", rows.AppendJSON(nil, 0), wrong)
+		return fmt.Errorf("there is %s, which should have %v", rows.AppendJSON(nil, 0), wrong)
 	}
 	return nil
 }

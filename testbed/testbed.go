@@ -6,6 +6,7 @@ package testbed
 import (
 	"context"
 	"errors"
+	"net"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -65,11 +66,18 @@ func (b *Bed) Add(name string, prefixes ...netip.Prefix) (*Domain, error) {
 
 // port returns an address that is the Bed's until it is closed.
 func (b *Bed) port() (string, error) {
-	address, holder, err := reservePort()
-	if holder != nil {
-		b.ports = append(b.ports, holder)
+	for {
+		address, holder, err := reservePort()
+		if holder != nil {
+			b.ports = append(b.ports, holder)
+		}
+		if err != nil {
+			return "", err
+		}
+		if conn, taken := net.ListenPacket("udp", address); taken == nil { // a consortium needs that too
+			return address, conn.Close()
+		}
 	}
-	return address, err
 }
 
 // Start starts every domain that is stopped.

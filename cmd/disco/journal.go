@@ -21,12 +21,12 @@ type selection struct {
 
 func (s *selection) addFlags(cmd *cobra.Command) {
 	cmd.Flags().SortFlags = false
-	cmd.Flags().StringVar(&s.peer, "peer", "", "only records about the peer of this `name`")
+	cmd.Flags().StringVar(&s.peer, "peer", "", "only records about the peer or consortium of this `name`")
 	addTimeFlags(cmd, &s.since, &s.until)
 }
 
 func (s *selection) has(r journal.Record) bool {
-	return (s.peer == "" || r.Peer == s.peer) && !r.Time.Before(s.since) && (s.until.IsZero() || r.Time.Before(s.until))
+	return (s.peer == "" || r.Peer == s.peer || r.Consortium == s.peer) && !r.Time.Before(s.since) && (s.until.IsZero() || r.Time.Before(s.until))
 }
 
 func (c *cli) auditCommand() *cobra.Command {
@@ -94,7 +94,7 @@ func (c *cli) printJournal(ctx context.Context, s selection) error {
 
 func recordCells(r journal.Record) []table.Cell {
 	return []table.Cell{
-		timeCell("time", r.Time), table.Text("direction", r.Direction), table.Text("peer", r.Peer), table.Text("action", r.Action),
+		timeCell("time", r.Time), table.Text("direction", r.Direction), table.Text("peer", r.Peer), table.Text("through", r.Consortium), table.Text("action", r.Action),
 		table.Text("assurance", r.Assurance), table.Text("feed", r.Feed), table.Text("type", r.Type), table.Text("tlp", r.TLP), optional("entry", r.Entry),
 		optional("rows", r.Rows), optional("events", r.Count),
 		table.Text("reason", r.Reason), table.Text("rule", r.Rule), table.Text("detail", r.Detail),

@@ -23,7 +23,7 @@ func (c *cli) statusCommand() *cobra.Command {
 	var wait time.Duration
 	cmd := &cobra.Command{
 		Use:     "status [--wait 30s]",
-		Short:   "Show peers, feeds, inputs, outputs, sensors and stores",
+		Short:   "Show peers, consortia, feeds, inputs, outputs, sensors and stores",
 		Example: "  disco status\n  disco run & disco status --wait 30s",
 		Args:    takes(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -77,6 +77,7 @@ func (c *cli) printStatus(s api.Status) error {
 		section(c, "Peers", s.Peers, connectionCells),
 		section(c, "Events out", s.Peers, exportCells),
 		section(c, "Events in", s.Peers, importCells),
+		c.printConsortia(s),
 		section(c, "Feeds", s.Feeds, feedCells),
 		section(c, "Inputs", s.Inputs, inputCells),
 		section(c, "Outputs", s.Outputs, outputCells),

@@ -9,6 +9,7 @@ import (
 	"example.org/disco/enquiry"
 	"example.org/disco/exporter"
 	"example.org/disco/importer"
+	"example.org/disco/internal/consortium"
 	"example.org/disco/internal/follow"
 	"example.org/disco/internal/listen"
 	"example.org/disco/internal/output"
@@ -31,6 +32,9 @@ type Status struct {
 	Feeds   []exporter.FeedStatus `json:"feeds"`
 	Sensors Sensors               `json:"sensors"`
 	Stores  core.Status           `json:"stores"`
+
+	Consortia []consortium.Status `json:"consortia,omitempty"`
+	Datagrams *consortium.Port    `json:"datagrams,omitempty"`
 
 	Inputs  []follow.Status `json:"inputs,omitempty"`
 	Outputs []output.Status `json:"outputs,omitempty"`

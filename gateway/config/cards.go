@@ -12,7 +12,7 @@ import (
 	"example.org/disco/keys"
 )
 
-// cardLine is a line of the cards' file. Comments and blank lines have a card without a name.
+// cardLine is a line of a file of cards. Comments and blank lines have a card without a name.
 type cardLine struct {
 	text string
 	keys.Card
@@ -23,12 +23,18 @@ func readCardLines(dir string) ([]cardLine, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, Exists(dir)
 	}
-	var lines []cardLine
+	if err != nil {
+		return nil, err
+	}
+	return parseCardLines(cardsFile, text)
+}
+
+func parseCardLines(file, text string) (lines []cardLine, err error) {
 	for text := range strings.Lines(text) {
 		line := cardLine{text: strings.TrimSpace(text)}
-		if line.text != "" && line.text[0] != '#' {
-			if line.Card, err = keys.ParseCard(line.text); err != nil {
-				return nil, fmt.Errorf("%s:%d: %w", cardsFile, len(lines)+1, err)
+		if card, _, _ := strings.Cut(line.text, "#"); card != "" { // no card has that character
+			if line.Card, err = keys.ParseCard(strings.TrimSpace(card)); err != nil {
+				return nil, fmt.Errorf("%s:%d: %w", file, len(lines)+1, err)
 			}
 		}
 		lines = append(lines, line)
@@ -101,7 +107,7 @@ func Pin(dir string, card keys.Card) (replaced *keys.Card, err error) {
 		if err := clash(card, own, lines); err != nil {
 			return nil, err
 		}
-		return slices.Insert(lines, at, cardLine{card.String(), card}), nil
+		return slices.Insert(lines, at, cardLine{card.String(), card}), fitsRosters(dir, own, card)
 	})
 	return replaced, err
 }

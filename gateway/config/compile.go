@@ -17,6 +17,7 @@ import (
 	"example.org/disco/enquiry"
 	"example.org/disco/exporter"
 	"example.org/disco/importer"
+	"example.org/disco/internal/consortium"
 	"example.org/disco/internal/follow"
 	"example.org/disco/internal/input"
 	"example.org/disco/internal/journal"
@@ -29,9 +30,10 @@ import (
 
 // Config is what each part of the daemon takes.
 type Config struct {
-	Identity *keys.Identity
-	Card     keys.Card // our own
-	Peers    []keys.Card
+	Identity  *keys.Identity
+	Card      keys.Card // our own
+	Peers     []keys.Card
+	Consortia []consortium.Config
 
 	Listen string // empty: only dial
 	Flow   string // empty: no flow sensor
@@ -70,12 +72,15 @@ type compiler struct {
 	dir   string
 	vocab *vocab.Vocabulary
 	out   *Config
+
+	rosters  []roster
+	mappings map[string]*vocabmap.Mapping // by peer, and for "" one that changes nothing
 }
 
 // Compile binds the settings to a vocabulary, to which it adds the names that they declare.
 func (src *Source) Compile(v *vocab.Vocabulary) (*Config, error) {
 	s := src.settings
-	c := &compiler{s, src.dir, v, &Config{
+	c := &compiler{settings: s, dir: src.dir, vocab: v, rosters: src.rosters, out: &Config{
 		Identity: src.identity, Card: src.own, Peers: src.cards,
 		Listen: s.Listen, Flow: s.Sensors.Flow, XTrace: s.Sensors.XTrace, OTLP: s.Sensors.OTLP, Allow: plain(s.Sensors.Allow),
 		Caps:        traces.Caps{Task: int(s.Traces.Task), Source: int(s.Traces.Source)},
@@ -95,7 +100,7 @@ func (src *Source) Compile(v *vocab.Vocabulary) (*Config, error) {
 	if s.Sensors.Allow == nil {
 		c.out.Allow = loopback
 	}
-	for _, step := range []func() error{c.limits, c.sensors, c.http, c.names, c.formats, c.inputs, c.logs, c.bgp, c.rpki, c.enquiry, c.legacy, c.peers, c.retention, c.feeds, c.outputs} {
+	for _, step := range []func() error{c.limits, c.sensors, c.http, c.names, c.formats, c.inputs, c.logs, c.bgp, c.rpki, c.enquiry, c.legacy, c.peers, c.consortia, c.retention, c.feeds, c.outputs} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -154,6 +159,8 @@ func (c *compiler) peers() error {
 		cards[card.Name], names = card, append(names, card.Name)
 	}
 	slices.Sort(names)
+	unchanged, _ := vocabmap.Compile(vocabmap.Rules{}, c.vocab) // no rule, no fault
+	c.mappings = map[string]*vocabmap.Mapping{"": unchanged}
 	for _, name := range slices.Compact(names) {
 		path, p := "peers."+name, c.Peers[name]
 		mapping, err := vocabmap.Compile(p.Mapping, c.vocab)
@@ -164,18 +171,25 @@ func (c *compiler) peers() error {
 			return c.places.fault(path+".quota", errZero)
 		}
 		card, pinned := cards[name]
-		if !pinned {
-			c.warn(path, noPeer(name).Error())
+		if c.mappings[name] = mapping; !pinned {
+			if !c.inConsortia(name) {
+				c.warn(path, noPeer(name).Error())
+			}
 			continue
 		}
 		known := policy.Peer{Name: name, ASN: card.ASN, Groups: p.Groups}
 		c.out.Export.Peers[name] = known
 		c.out.Enquiry.Peers[name] = enquiry.Peer{Peer: known, Key: card.Key, Prefixes: card.Prefixes, Customers: p.Customers}
-		c.out.Import.Peers[name] = importer.Peer{
-			Peer: known, Key: card.Key, Prefixes: card.Prefixes, Customers: p.Customers, Carries: p.Carries, Quota: int(cmp.Or(p.Quota, defaultQuota)), Mapping: mapping,
-		}
+		c.out.Import.Peers[name] = p.imported(card, mapping)
 	}
 	return nil
+}
+
+func (p peer) imported(card keys.Card, mapping *vocabmap.Mapping) importer.Peer {
+	return importer.Peer{
+		Peer: policy.Peer{Name: card.Name, ASN: card.ASN, Groups: p.Groups}, Key: card.Key, Prefixes: card.Prefixes,
+		Customers: p.Customers, Carries: p.Carries, Quota: int(cmp.Or(p.Quota, defaultQuota)), Mapping: mapping,
+	}
 }
 
 func (c *compiler) feeds() error {
@@ -190,6 +204,8 @@ func (c *compiler) feeds() error {
 			return c.places.fault(path+".name", fmt.Errorf("the feed at %s is also named %q", c.places.at(item("feeds", earlier)), f.Name))
 		case len(f.To) == 0:
 			return c.places.fault(path+".to", errMissing)
+		case f.OnDemand && slices.ContainsFunc(f.To, c.isConsortium):
+			return c.places.fault(path+".on_demand", errors.New("a consortium's members all get the same, so none can demand a feed"))
 		}
 		if err := keys.CheckName(f.Name); err != nil {
 			return c.places.fault(path+".name", err)

@@ -65,6 +65,7 @@ func TestFreshNodeIsPrivateAndOpensNoPort(t *testing.T) {
 
 func TestCommentedSettingsAreValidAndShowTheDefaults(t *testing.T) {
 	dir := node(t)
+	member(t, dir)
 	before := compile(t, dir)
 	text, err := os.ReadFile(filepath.Join(dir, settingsFile))
 	must(t, err)

@@ -22,6 +22,7 @@ func TestExamplesInTheManualLoad(t *testing.T) {
 			dir := node(t)
 			write(t, dir, map[string]string{"yaml": "conf.d/example.yaml", "rego": policy.File}[example[1]], example[2])
 			write(t, dir, "customers.csv", "Name,Prefix,Phone\n")
+			member(t, dir)
 			source, err := Load(dir)
 			if err == nil {
 				err = errors.Join(source.Strangers()...)

@@ -45,7 +45,7 @@ func LoadLocal(dir string) (Local, error) {
 	if err != nil {
 		return Local{}, err
 	}
-	c := &compiler{s, dir, vocab.New(), new(Config)}
+	c := &compiler{settings: s, dir: dir, vocab: vocab.New(), out: new(Config)}
 	err = c.formats()
 	return Local{s.Domain, plain(s.Import.Protected), c.out.Formats}, err
 }

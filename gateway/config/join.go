@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -30,7 +31,7 @@ const dowryFormat = 1
 // ownKeys are the settings that name a machine's addresses and files.
 var ownKeys = []string{"listen", "endpoints", "sensors", "snmp", "http", "inputs", "bgp", "rpki", "legacy"}
 
-// Shared returns, for Join, the domain's key, cards and policy, and the settings
+// Shared returns, for Join, the domain's key, cards, rosters and policy, and the settings
 // that are not about one machine. It is secret.
 func Shared(dir string) ([]byte, error) {
 	src, err := Load(dir)
@@ -49,6 +50,13 @@ func Shared(dir string) ([]byte, error) {
 				return nil, fmt.Errorf("%s: %w", name, err)
 			}
 			d.Files[name] = text
+		}
+	}
+	for _, r := range src.rosters {
+		if filepath.IsLocal(r.file) { // one elsewhere is the machine's own
+			if d.Files[filepath.Clean(r.file)], err = textfile.Read(filepath.Join(dir, r.file)); err != nil {
+				return nil, err
+			}
 		}
 	}
 	return json.Marshal(d)
@@ -113,8 +121,8 @@ func Join(dir string, shared []byte, listen string, endpoints []string, enrol fu
 		if !filepath.IsLocal(name) {
 			return fmt.Errorf("the invitation names the file %.60q", name)
 		}
-		if name != settingsFile {
-			if err := replaceFile(filepath.Join(dir, name), d.Files[name], 0o600); err != nil {
+		if path := filepath.Join(dir, name); name != settingsFile {
+			if err := cmp.Or(os.MkdirAll(filepath.Dir(path), 0o700), replaceFile(path, d.Files[name], 0o600)); err != nil {
 				return err
 			}
 		}

@@ -22,6 +22,7 @@ type Source struct {
 	identity *keys.Identity
 	own      keys.Card
 	cards    []keys.Card
+	rosters  []roster // of settings.Consortia
 	tokens   []Token
 	warnings []string
 }
@@ -39,6 +40,9 @@ func Load(dir string) (_ *Source, err error) {
 		return nil, err
 	}
 	if src.tokens, err = Tokens(dir); err != nil {
+		return nil, err
+	}
+	if err = src.readRosters(); err != nil {
 		return nil, err
 	}
 	// Names are judged by the settings alone, so that check and run agree, and
@@ -64,8 +68,10 @@ func Load(dir string) (_ *Source, err error) {
 // WithCurrentCards returns the same settings and policy with the cards that are pinned now.
 func (src *Source) WithCurrentCards() (_ *Source, err error) {
 	next := *src
-	next.cards, err = distinctCards(src.dir, src.own)
-	return &next, err
+	if next.cards, err = distinctCards(src.dir, src.own); err != nil {
+		return nil, err
+	}
+	return &next, next.checkNames()
 }
 
 // Tokens returns those that there were when the directory was read.
@@ -87,9 +93,9 @@ func (src *Source) Strangers() (faults []error) {
 	return faults
 }
 
-// Knows returns an error unless the peer is pinned.
+// Knows returns an error unless the peer is pinned, or is a consortium.
 func (src *Source) Knows(peer string) error {
-	if !slices.ContainsFunc(src.cards, func(c keys.Card) bool { return c.Name == peer }) {
+	if !src.settings.isConsortium(peer) && !slices.ContainsFunc(src.cards, func(c keys.Card) bool { return c.Name == peer }) {
 		return noPeer(peer)
 	}
 	return nil

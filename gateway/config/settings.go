@@ -4,6 +4,7 @@
 //	policy.rego, *.rego         the policy
 //	identity.key                our keys
 //	peers.cards                 the peers' cards, one a line
+//	*.cards                     rosters, likewise, wherever the settings say
 //	tokens.json                 what each token of the HTTP API may do
 //
 // Load reads all of it, and Compile turns it into what the daemon's parts take.
@@ -91,8 +92,9 @@ type settings struct {
 		Subscriptions uint32 `yaml:"subscriptions"` // for each token
 	} `yaml:"http"`
 
-	Feeds []feed          `yaml:"feeds"`
-	Peers map[string]peer `yaml:"peers"`
+	Feeds     []feed               `yaml:"feeds"`
+	Peers     map[string]peer      `yaml:"peers"`
+	Consortia []consortiumSettings `yaml:"consortia"`
 
 	Formats formats  `yaml:"formats"`
 	Inputs  []source `yaml:"inputs"`

@@ -65,7 +65,8 @@ type Record struct {
 	Rule      string    `json:"rule,omitempty" cbor:"12,keyasint,omitempty"`
 	Detail    string    `json:"detail,omitempty" cbor:"13,keyasint,omitempty"`
 
-	Assurance string `json:"assurance,omitempty" cbor:"15,keyasint,omitempty"` // of the other side of an enquiry
+	Assurance  string `json:"assurance,omitempty" cbor:"15,keyasint,omitempty"`  // of the other side of an enquiry
+	Consortium string `json:"consortium,omitempty" cbor:"16,keyasint,omitempty"` // through which the peer's entry came
 
 	// Example is the first rejected row. It is made from Events on reading.
 	Example json.RawMessage `json:"example,omitempty" cbor:"-"`

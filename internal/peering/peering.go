@@ -26,6 +26,7 @@ import (
 
 	"example.org/disco/core/event"
 	"example.org/disco/internal/wire"
+	"example.org/disco/keys"
 )
 
 // Message kinds.
@@ -133,6 +134,14 @@ type Entry struct {
 	Template int      `cbor:"7,keyasint,omitempty"`
 	Body     []byte   `cbor:"8,keyasint,omitempty"`
 	IDs      []string `cbor:"9,keyasint,omitempty"`
+}
+
+// Check refuses an entry whose header cannot be recorded.
+func (e *Entry) Check() error {
+	if e.Feed != "" && keys.CheckName(e.Feed) != nil || e.Mark.Number == 0 || e.Count < 0 || e.Before < 0 || len(e.IDs) > MaxRetractIDs {
+		return fmt.Errorf("the peer's entry %d has a malformed header", e.Mark.Number)
+	}
+	return nil
 }
 
 // Weight is what an entry counts for against WindowBytes.

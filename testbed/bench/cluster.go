@@ -27,7 +27,7 @@ const (
 )
 
 // domainOf runs use on a domain of one node, or of one at each site.
-func domainOf(dir string, sites []string, use func(context.Context, []*testbed.Domain) error) (err error) {
+func domainOf(dir string, sites []string, settings string, use func(context.Context, []*testbed.Domain) error) (err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
 	defer cancel()
 	bed := &testbed.Bed{Root: dir, Program: *program}
@@ -38,7 +38,7 @@ func domainOf(dir string, sites []string, use func(context.Context, []*testbed.D
 	}
 	nodes, err := bed.Cluster(first, sites...)
 	for _, d := range nodes {
-		err = errors.Join(err, d.Configure(`sensors: {flow: "127.0.0.1:0"}`))
+		err = errors.Join(err, d.Configure(settings))
 	}
 	if err = errors.Join(err, bed.Start(ctx)); err == nil && sites != nil {
 		err = testbed.AwaitCluster(ctx, nodes...)
@@ -52,7 +52,7 @@ func domainOf(dir string, sites []string, use func(context.Context, []*testbed.D
 // ingest times three publishes of the capture at once, one to each node if there are three.
 func ingest(dir string, sites []string, capture flowgen.Capture) (perSecond float64, err error) {
 	const publishers = 3
-	err = domainOf(dir, sites, func(ctx context.Context, nodes []*testbed.Domain) error {
+	err = domainOf(dir, sites, "", func(ctx context.Context, nodes []*testbed.Domain) error {
 		var group errgroup.Group
 		start := time.Now()
 		for i := range publishers {
@@ -71,7 +71,7 @@ func ingest(dir string, sites []string, capture flowgen.Capture) (perSecond floa
 
 // dispatched counts the bytes that bring one node's live flows to a subscriber at another.
 func dispatched(dir string, sites []string, capture flowgen.Capture, spec query.Spec) (bytes int64, err error) {
-	err = domainOf(dir, sites, func(ctx context.Context, nodes []*testbed.Domain) error {
+	err = domainOf(dir, sites, `sensors: {flow: "127.0.0.1:0"}`, func(ctx context.Context, nodes []*testbed.Domain) error {
 		sensing, err := nodes[0].Status(ctx)
 		if err != nil {
 			return err

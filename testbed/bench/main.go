@@ -6,6 +6,8 @@
 //	budget          at the disk budget, memory and the file level off
 //	eve             a Suricata log is read three times as fast as by jq, in memory that does not grow
 //	cluster         three nodes store a quarter of what one does, and aggregates take a tenth of the bytes between them
+//	capacity        what three, five and seven nodes keep with the same disk budget each
+//	consortium      99% of alerts arrive within two seconds while 30% of packets are dropped; it needs root
 package main
 
 import (
@@ -31,7 +33,7 @@ var (
 	records = flag.Int("records", 2_000_000, "flow records in the capture")
 	seed    = flag.Int("seed", 1, "the capture's seed")
 	rate    = flag.Int("rate", 8000, "datagrams a second, of 25 records each")
-	suites  = flag.String("suites", "feeds,subscriptions,budget,eve,cluster", "which to run")
+	suites  = flag.String("suites", "feeds,subscriptions,budget,eve,cluster,capacity,consortium", "which to run")
 	rounds  = flag.Int("rounds", 5, "runs of each collector, taken in turn")
 )
 
@@ -91,6 +93,10 @@ func bench() error {
 			err = errors.Join(err, eve(dir))
 		case "cluster":
 			err = errors.Join(err, cluster(dir, capture))
+		case "capacity":
+			err = errors.Join(err, capacity(dir, capture))
+		case "consortium":
+			err = errors.Join(err, consortium(dir))
 		default:
 			return fmt.Errorf("no suite %q", name)
 		}

@@ -1,0 +1,212 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"example.org/disco/importer"
+	"example.org/disco/internal/consortium"
+	"example.org/disco/internal/textfile"
+	"example.org/disco/internal/units"
+	"example.org/disco/keys"
+	"example.org/disco/policy"
+)
+
+// consortiumSettings has zero for a limit that is not set.
+type consortiumSettings struct {
+	Name    string         `yaml:"name"`
+	Roster  string         `yaml:"roster"`
+	Horizon units.Duration `yaml:"horizon"`
+	Keep    units.Size     `yaml:"keep"`
+	Rate    units.Size     `yaml:"rate"` // a second
+}
+
+const (
+	maxMembers = 1000
+	// Less would not hold the largest alert, or let it through in a few seconds.
+	leastKeep = 1 << 20
+	leastRate = 32 << 10
+)
+
+// roster is the members of one consortium.
+type roster struct {
+	file  string
+	lines []cardLine
+}
+
+func (src *Source) readRosters() error {
+	s := src.settings
+	for i, c := range s.Consortia {
+		path := item("consortia", i)
+		switch earlier := slices.IndexFunc(s.Consortia, func(other consortiumSettings) bool { return strings.EqualFold(other.Name, c.Name) }); {
+		case c.Name == "":
+			return s.places.fault(path+".name", errMissing)
+		case keys.CheckName(c.Name) != nil:
+			return s.places.fault(path+".name", keys.CheckName(c.Name))
+		case earlier < i:
+			return s.places.fault(path+".name", fmt.Errorf("the consortium at %s is also named %q", s.places.at(item("consortia", earlier)), c.Name))
+		case c.Roster == "":
+			return s.places.fault(path+".roster", errMissing)
+		}
+		text, err := textfile.Read(pathIn(src.dir, c.Roster))
+		if err != nil {
+			return s.places.fault(path+".roster", err)
+		}
+		r := roster{file: c.Roster}
+		if r.lines, err = parseCardLines(c.Roster, text); err != nil {
+			return err
+		}
+		if err := r.check(src.own); err != nil {
+			return err
+		}
+		src.rosters = append(src.rosters, r)
+	}
+	return nil
+}
+
+func (r roster) check(own keys.Card) error {
+	members := cardsOf(r.lines)
+	switch at := slices.IndexFunc(r.lines, func(l cardLine) bool { return l.Key == own.Key }); {
+	case at < 0:
+		return fmt.Errorf("%s: our own card is not in it; add what disco peer card prints, or take the consortium out of the settings", r.file)
+	case r.lines[at].SigningKey != own.SigningKey:
+		return fmt.Errorf("%s:%d: our own card has another signing key, so no member would take our alerts; replace it by what disco peer card prints", r.file, at+1)
+	case len(members) > maxMembers:
+		return fmt.Errorf("%s has %d cards, and a consortium may have %d", r.file, len(members), maxMembers)
+	}
+	first := map[keys.PublicKey]int{}
+	for i, line := range r.lines {
+		if earlier, twice := first[line.Key]; twice && line.Name != "" {
+			return fmt.Errorf("%s:%d: line %d has a card with the same key; keep the newer one", r.file, i+1, earlier+1)
+		}
+		first[line.Key] = i
+	}
+	return nil
+}
+
+// checkNames sees to it that a name means one domain or consortium, and a domain has
+// one name. Reports are stored under it, and whoever has it can retract them.
+func (src *Source) checkNames() error {
+	type use struct {
+		keys.Card
+		place string
+	}
+	byName, byKey := map[string]use{}, map[keys.PublicKey]use{}
+	add := func(card keys.Card, place string) error {
+		name := strings.ToLower(card.Name)
+		if other, taken := byName[name]; taken && other.Key != card.Key {
+			return fmt.Errorf("%s: %s is also the name of a card with another key, in %s; rename one", place, card.Name, other.place)
+		}
+		if other, known := byKey[card.Key]; known && other.Name != card.Name && card.Key != src.own.Key {
+			return fmt.Errorf("%s: the key of %s has the name %s in %s; give both the same", place, card.Name, other.Name, other.place)
+		}
+		byName[name], byKey[card.Key] = use{card, place}, use{card, place}
+		return nil
+	}
+	err := add(src.own, settingsFile)
+	for _, card := range src.cards {
+		err = cmp.Or(err, add(card, cardsFile))
+	}
+	for _, r := range src.rosters {
+		for i, line := range r.lines {
+			if line.Name != "" {
+				err = cmp.Or(err, add(line.Card, fmt.Sprintf("%s:%d", r.file, i+1)))
+			}
+		}
+	}
+	for i, c := range src.settings.Consortia {
+		if other, taken := byName[strings.ToLower(c.Name)]; taken {
+			err = cmp.Or(err, src.settings.places.fault(item("consortia", i)+".name", fmt.Errorf("%s is also the name of a card in %s", c.Name, other.place)))
+		}
+	}
+	return err
+}
+
+// fitsRosters keeps a card from being pinned that would stop the daemon's next start.
+func fitsRosters(dir string, own, card keys.Card) (err error) {
+	src := &Source{dir: dir, own: own}
+	if src.settings, err = readSettings(dir); err != nil || src.readRosters() != nil || src.checkNames() != nil {
+		return nil //nolint:nilerr // those faults are not the card's, and check names them
+	}
+	if src.cards = []keys.Card{card}; src.checkNames() != nil {
+		return fmt.Errorf("the card does not fit a consortium: %w", src.checkNames())
+	}
+	return nil
+}
+
+// inConsortia reports whether the name is that of a consortium or of a member.
+func (c *compiler) inConsortia(name string) bool {
+	return c.isConsortium(name) || slices.ContainsFunc(c.rosters, func(r roster) bool {
+		return slices.ContainsFunc(r.lines, func(l cardLine) bool { return l.Name == name })
+	})
+}
+
+func (s *settings) isConsortium(name string) bool {
+	return slices.ContainsFunc(s.Consortia, func(c consortiumSettings) bool { return c.Name == name })
+}
+
+func (c *compiler) consortia() error {
+	c.out.Export.Consortia, c.out.Import.Members = map[string]bool{}, map[importer.Origin]importer.Peer{}
+	for i, s := range c.Consortia {
+		path := item("consortia", i)
+		limits, err := c.consortiumLimits(path, s)
+		if err != nil {
+			return err
+		}
+		common, members := c.Peers[s.Name], cardsOf(c.rosters[i].lines)
+		c.out.Consortia = append(c.out.Consortia, consortium.Config{Name: s.Name, Members: members, Limits: limits})
+		c.out.Export.Peers[s.Name], c.out.Export.Consortia[s.Name] = policy.Peer{Name: s.Name, Groups: common.Groups}, true
+		for _, card := range members {
+			if card.Key == c.out.Card.Key {
+				c.judgeOwnCard(path, card)
+				continue
+			}
+			p, from := c.Peers[card.Name], card.Name
+			if _, set := c.places["peers."+card.Name+".mapping"]; !set {
+				from = s.Name
+			}
+			p.Groups, p.Quota = slices.Concat([]string{s.Name}, common.Groups, p.Groups), cmp.Or(p.Quota, common.Quota)
+			c.out.Import.Members[importer.Origin{Consortium: s.Name, Key: card.Key}] = p.imported(card, cmp.Or(c.mappings[from], c.mappings[""]))
+		}
+	}
+	return nil
+}
+
+func (c *compiler) judgeOwnCard(path string, listed keys.Card) {
+	own := c.out.Card
+	if !slices.Equal(listed.Prefixes, own.Prefixes) || !slices.Equal(listed.Endpoints, own.Endpoints) || listed.ASN != own.ASN {
+		c.warn(path+".roster", "our card in it is not what disco peer card prints; members go by the roster")
+	}
+}
+
+func (c *compiler) consortiumLimits(path string, s consortiumSettings) (consortium.Limits, error) {
+	l := consortium.DefaultLimits
+	set := func(key string) bool { _, found := c.places[path+"."+key]; return found }
+	if set("horizon") {
+		l.Horizon = time.Duration(s.Horizon)
+	}
+	if set("keep") {
+		l.Keep = int64(s.Keep)
+	}
+	if set("rate") {
+		l.Rate = int64(s.Rate)
+	}
+	switch {
+	case l.Horizon <= 0:
+		return l, c.places.fault(path+".horizon", errZero)
+	case l.Keep < leastKeep:
+		return l, c.places.fault(path+".keep", fmt.Errorf("must be at least %s", units.Size(leastKeep)))
+	case l.Rate < leastRate:
+		return l, c.places.fault(path+".rate", fmt.Errorf("must be at least %s", units.Size(leastRate)))
+	}
+	for _, key := range []string{"carries", "customers"} {
+		if _, found := c.places["peers."+s.Name+"."+key]; found {
+			return l, c.places.fault("peers."+s.Name+"."+key, errors.New("is said of one member, not of a consortium"))
+		}
+	}
+	return l, nil
+}
