@@ -55,7 +55,7 @@ func (d *domain) all() []*member {
 
 func (d *domain) node(i int) *node { return d.all()[i].node }
 
-func (d *domain) join() *node {
+func (d *domain) join() {
 	others := d.all()
 	m, path := &member{domain: d, slot: store.Slot(len(others))}, filepath.Join(d.t.TempDir(), "store.db")
 	if len(others) == 0 {
@@ -81,14 +81,13 @@ func (d *domain) join() *node {
 			}
 		}
 	})
-	return m.node
 }
 
 // settle returns the partition once blocks have stopped moving.
 func (d *domain) settle() *core.Partition {
 	d.t.Helper()
 	time.Sleep(10 * time.Second)
-	p := d.node(0).status().Partition
+	p := d.node(0).Partition()
 	if p == nil || !p.Settled {
 		d.t.Fatalf("not settled: %+v", p)
 	}

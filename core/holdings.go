@@ -49,11 +49,15 @@ type Partition struct {
 	Settled bool `json:"settled"`
 }
 
-// partition returns nil while every node holds everything.
-func (n *Node) partition(tx *store.Tx) *Partition {
-	if n.cluster == nil {
-		return nil
+// Partition returns nil while every node holds everything.
+func (n *Node) Partition() (p *Partition) {
+	if n.cluster != nil {
+		_ = n.working.View(func(tx *store.Tx) error { p = n.partition(tx); return nil }) // Status tells of a store that cannot be read
 	}
+	return p
+}
+
+func (n *Node) partition(tx *store.Tx) *Partition {
 	members, _ := n.cluster.Members("") // only a class can be wrong
 	members = slices.DeleteFunc(members, func(m Member) bool { return m.Removed })
 	layout := readLayout(tx)

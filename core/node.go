@@ -162,9 +162,8 @@ func (n *Node) Store() *store.Working { return n.working }
 
 // Status describes a node's stores.
 type Status struct {
-	Recent    store.RecentStats  `json:"recent"`
-	Working   store.WorkingStats `json:"working"`
-	Partition *Partition         `json:"partition,omitempty"`
+	Recent  store.RecentStats  `json:"recent"`
+	Working store.WorkingStats `json:"working"`
 	// Evicted counts the rows that have ever left the working store early, for want of room.
 	Evicted int64 `json:"evicted"`
 	// Unpromoted counts live events that a rule would keep, but which went to the
@@ -186,7 +185,6 @@ func (n *Node) Status() (s Status, err error) {
 		return s, err
 	}
 	err = n.working.View(func(tx *store.Tx) error {
-		s.Partition = n.partition(tx)
 		s.Evicted, _ = store.TableOf[int64](tx, countersTable).Get(evictedKey)
 		return nil
 	})

@@ -118,6 +118,23 @@ func TestAPartitionedStoreAnswersAsOneNodeDoes(t *testing.T) {
 	})
 }
 
+func TestANarrowedReplyKeepsOtherNodesLiveEvents(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := newDomain(t, 2)
+		d.node(1).observe(sized(flowType, 1), sized(flowType, 2), sized(flowType, 3))
+		odd := d.node(0).ask(query.Spec{}).Narrowed(func(b *event.Batch) (picked []bool) {
+			for _, bytes := range b.Column("bytes").Words {
+				picked = append(picked, bytes%2 == 1)
+			}
+			return picked
+		})
+		kept, err := d.node(0).Reply(t.Context(), odd, []core.Tag{{Key: "case", Value: "x"}}, 0)
+		if got := sizes(d.node(0).lookup(where("tag.case = x"))); err != nil || kept.Events != 2 || !slices.Equal(got, []int64{1, 3}) {
+			t.Errorf("%+v, %v: %v have the tag", kept, err, got)
+		}
+	})
+}
+
 func TestBlocksAreReadWhereTheyAre(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const nodes = 8
@@ -241,8 +258,8 @@ func TestCapacityGrowsWithTheNodes(t *testing.T) {
 			if kept[nodes] = s.Working.Rows; s.Evicted == 0 {
 				t.Fatalf("%d nodes are not full", nodes)
 			}
-			for i := 0; s.Partition != nil && i < nodes; i++ {
-				if h := s.Partition.Nodes[fmt.Sprint("n", i)]; h.Bytes > budget*11/10 {
+			for i, p := 0, d.node(0).Partition(); p != nil && i < nodes; i++ {
+				if h := p.Nodes[fmt.Sprint("n", i)]; h.Bytes > budget*11/10 {
 					t.Errorf("node %d holds %d bytes", i, h.Bytes)
 				}
 			}

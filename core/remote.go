@@ -3,12 +3,9 @@ package core
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"net"
 	"slices"
-	"time"
 
 	"example.org/disco/core/block"
 	"example.org/disco/core/event"
@@ -31,7 +28,7 @@ type errand struct {
 	Spec   query.Spec `cbor:"2,keyasint"`
 	Scope  Scope      `cbor:"3,keyasint"`
 	Why    bool       `cbor:"4,keyasint,omitempty"`
-	Whole  bool       `cbor:"5,keyasint,omitempty"` // rows with every attribute, for Narrowed
+	Whole  bool       `cbor:"5,keyasint,omitempty"` // rows with every attribute, for Narrowed; with Mark, see narrowing
 	Merge  bool       `cbor:"6,keyasint,omitempty"` // partial aggregates instead of rows
 	Mark   *mark      `cbor:"7,keyasint,omitempty"` // marks the rows instead of sending them
 
@@ -44,6 +41,7 @@ type news struct {
 	Rows    []byte  `cbor:"1,keyasint,omitempty"`
 	Partial []byte  `cbor:"2,keyasint,omitempty"`
 	End     *ending `cbor:"3,keyasint,omitempty"`
+	Pick    []byte  `cbor:"4,keyasint,omitempty"` // rows, of which the asker says which are to be marked
 }
 
 type ending struct {
@@ -60,8 +58,7 @@ func (s *scan) otherNodes(ctx context.Context) error {
 	others := s.concerned(ctx)
 	conns := make([]net.Conn, len(others))
 	for i, m := range others {
-		// A narrowing is code, and cannot be sent.
-		if m.Up && (s.errand.Mark == nil || s.keep == nil) {
+		if m.Up {
 			if conns[i] = s.send(ctx, m, s.errand); conns[i] != nil {
 				defer conns[i].Close()
 				defer context.AfterFunc(ctx, func() { conns[i].Close() })()
@@ -116,7 +113,7 @@ func (s *scan) send(ctx context.Context, to Member, e errand) net.Conn {
 	if err != nil {
 		return nil
 	}
-	e.Format, e.Spec, e.Scope, e.Why, e.Whole = errandFormat, s.spec, s.scope, s.why, s.keep != nil
+	e.Format, e.Spec, e.Scope, e.Why, e.Whole = errandFormat, s.spec, s.scope, s.why, s.keep != nil && e.Blocks == nil
 	if refEncoder.NewEncoder(conn).Encode(e) != nil {
 		conn.Close()
 		return nil
@@ -133,6 +130,8 @@ func (s *scan) hear(from Member, conn net.Conn) (heard bool, err error) {
 			return true, s.conclude(from, n.End)
 		case n.Partial != nil:
 			err = s.merge(n.Partial)
+		case n.Pick != nil:
+			err = s.pick(n.Pick, conn)
 		default:
 			err = s.remoteRows(n.Rows)
 		}
@@ -157,12 +156,24 @@ func (s *scan) conclude(from Member, end *ending) error {
 	return nil
 }
 
-func (s *scan) remoteRows(data []byte) error {
+func decodeRows(data []byte) (*event.Batch, error) {
 	stored, err := block.Parse(data)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	b, err := stored.Decode(nil)
+	return stored.Decode(nil)
+}
+
+func (s *scan) pick(data []byte, conn net.Conn) error {
+	b, err := decodeRows(data)
+	if err == nil {
+		_ = refEncoder.NewEncoder(conn).Encode(s.keep(b)) // the end of its answer is then missed
+	}
+	return err
+}
+
+func (s *scan) remoteRows(data []byte) error {
+	b, err := decodeRows(data)
 	if err != nil {
 		return err
 	}
@@ -191,95 +202,4 @@ func (s *scan) standIn(ctx context.Context, m Member) error {
 		return visit(from, rows)
 	}
 	return s.onDisk(ctx, after, through, s.read)
-}
-
-// errandPatience is how long an asker has to say what it wants.
-const errandPatience = 10 * time.Second
-
-// Serve does one errand for another node of the cluster.
-func (n *Node) Serve(ctx context.Context, conn net.Conn) {
-	var e errand
-	_ = conn.SetReadDeadline(time.Now().Add(errandPatience))
-	if refDecoder.NewDecoder(conn).Decode(&e) != nil {
-		return
-	}
-	_ = conn.SetReadDeadline(time.Time{})
-	encoder, end := refEncoder.NewEncoder(conn), new(ending)
-	if e.Stock != nil {
-		if e.Format == errandFormat {
-			n.serveStock(e.Stock, func(s stock) error { return encoder.Encode(s) })
-		}
-		return
-	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	go func() { // the asker says no more, and hangs up when it has had enough
-		_, _ = io.Copy(io.Discard, conn)
-		cancel()
-	}()
-	if err := n.runErrand(ctx, e, end, func(n news) error { return encoder.Encode(n) }); err != nil {
-		end.Error = err.Error()
-	}
-	_ = encoder.Encode(news{End: end}) // the asker misses it, and says so
-}
-
-func (n *Node) runErrand(ctx context.Context, e errand, end *ending, send func(news) error) error {
-	if e.Format != errandFormat {
-		return errors.New("it runs another release")
-	}
-	e.Spec.Class = ""
-	q, err := n.Ask(e.Spec, e.Scope)
-	if err != nil {
-		return err
-	}
-	if q.why, q.errandOnly, q.assignment = e.Why, true, e.Blocks; e.Whole {
-		q.keep = func(b *event.Batch) []bool { return slices.Repeat([]bool{true}, b.Len()) }
-	}
-	if e.Mark != nil {
-		m := &marking{node: n, mark: *e.Mark, scope: e.Scope}
-		end.Outcome, err = m.run(ctx, q)
-		end.Marked, end.Found = m.events, m.found
-		return err
-	}
-	s, err := n.newScan(q)
-	if err != nil {
-		return err
-	}
-	defer func() {
-		_, end.Through = s.ref.blocks(store.Live, s.cut[store.Live])
-		end.Outcome, end.Found, end.Settled = s.outcome, s.found, s.settled
-	}()
-	if e.Merge {
-		return s.sendPartials(ctx, send)
-	}
-	if s.lend = true; e.Blocks != nil {
-		s.needs = func(name string) bool {
-			return slices.Contains(event.Envelope, name) || name == vocab.ExporterRelay || q.query.Filter().Reads(name)
-		}
-		s.visit = func(*source, *event.Batch) error { return nil }
-		return s.run(ctx)
-	}
-	s.visit = func(_ *source, rows *event.Batch) error {
-		for piece := range block.Pieces(withoutPlaces(rows)) {
-			if err := send(news{Rows: block.Pack(piece).Append(nil)}); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-	return s.run(ctx)
-}
-
-func (s *scan) sendPartials(ctx context.Context, send func(news) error) error {
-	result := s.node.newResult(s.Question, nil)
-	defer result.release()
-	if err := s.fill(ctx, result); err != nil {
-		return err
-	}
-	for partial := range result.Partials() {
-		if err := send(news{Partial: partial}); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"example.org/disco/core"
 	"example.org/disco/core/query"
 	"example.org/disco/core/store"
 	"example.org/disco/gateway/api"
@@ -125,7 +126,7 @@ func (g *Gateway) feedsElsewhere(q *query.Query) (n int) {
 }
 
 // clusterStatus needs g.mu.
-func (g *Gateway) clusterStatus() (*api.Cluster, error) {
+func (g *Gateway) clusterStatus(partition *core.Partition) (*api.Cluster, error) {
 	if g.cluster == nil {
 		return nil, nil
 	}
@@ -133,6 +134,7 @@ func (g *Gateway) clusterStatus() (*api.Cluster, error) {
 	// Feeds start with the next event, so they must be there before any is published.
 	settled := !g.standsBy || g.border.Load() != nil || s.Gateway != "" && s.Gateway != s.Node
 	s.Ready = settled && (!s.Formed || s.Writable && s.Current)
+	s.Partition, s.Ready = partition, s.Ready && (partition == nil || partition.Settled)
 	s.Removed = g.cluster.Self().Removed
 	profiles, err := g.profiles()
 	s.Differences = g.profile.Load().differences(profiles)

@@ -122,16 +122,19 @@ func TestWhatIsBeyondTheHorizonIsARecordedGap(t *testing.T) {
 	w.publish(origin, origin.Alert("first"))
 	w.heard(away, origin, 1)
 	w.ok(away.Stop())
-	// They come in one batch, which has to be cut into alerts, and do not compress.
+	// They do not compress, so each batch has to be cut into alerts.
 	const bulky = 60
 	var lines []string
 	for i, r := 0, rand.NewChaCha8([32]byte{}); i < bulky; i++ {
 		noise := make([]byte, 30<<10)
 		_, _ = r.Read(noise) // it never fails
 		lines = append(lines, strings.Replace(origin.Alert(fmt.Sprint(i)), "{", fmt.Sprintf(`{"sample": "%x", `, noise), 1))
+		if len(lines) == 10 { // no more, or the origin could forget them before anyone has them
+			w.publish(origin, lines...)
+			w.heard(present, origin, int64(2+i))
+			lines = nil
+		}
 	}
-	w.publish(origin, lines...)
-	w.heard(present, origin, 1+bulky)
 	w.ok(origin.Stop())
 	w.run(away)
 	m := w.member(away, origin, func(m consortium.Member) bool { return m.Import.Accepted+m.Import.Lost == 1+bulky })

@@ -144,9 +144,11 @@ func TestAMembersSignedNonsenseIsRejectedAndTheRestGoesOn(t *testing.T) {
 			r.signed, prev = append(r.signed, a), a.Seq
 		})
 	}
-	r.endpoint.Send(d.Card.Key, []byte("a datagram for another consortium"))
 	if m := w.heard(d, members[0], 5); m.Import.Reasons["malformed"] != 5 {
 		t.Errorf("%+v", m.Import)
 	}
-	w.status(d, func(s api.Status) bool { return s.Datagrams.Dropped["unknown-consortium"] == 1 })
+	w.status(d, func(s api.Status) bool {
+		r.endpoint.Send(d.Card.Key, []byte("a datagram for another consortium")) // any one may be lost
+		return s.Datagrams.Dropped["unknown-consortium"] > 0
+	})
 }

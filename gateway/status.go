@@ -11,7 +11,7 @@ func (g *Gateway) status() (api.Status, error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	stores, storeErr := g.node.Status()
-	cluster, clusterErr := g.clusterStatus()
+	cluster, clusterErr := g.clusterStatus(g.node.Partition())
 	s := api.Status{
 		Domain: g.config.Card.Name, ASN: g.config.Card.ASN, Listen: g.listening, Started: g.started.UTC(),
 		Peers: []api.Peer{}, Feeds: []exporter.FeedStatus{}, Stores: stores, Cluster: cluster,

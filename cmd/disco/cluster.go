@@ -11,12 +11,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.org/disco/core"
 	"example.org/disco/gateway/api"
 	"example.org/disco/gateway/config"
 	"example.org/disco/internal/engine"
 	"example.org/disco/internal/input"
 	"example.org/disco/internal/table"
 	"example.org/disco/internal/textfile"
+	"example.org/disco/internal/units"
 )
 
 func (c *cli) clusterCommand() *cobra.Command {
@@ -182,6 +184,11 @@ func (c *cli) printCluster(s *api.Cluster) error {
 		state = "has removed this node, which takes no writes. Stop it, and wipe its directory"
 	}
 	fmt.Fprintf(c.stdout, "Node %s; the cluster %s\n", s.Node, state)
+	var holdings map[string]core.Holding
+	if p := s.Partition; p != nil {
+		holdings = p.Nodes
+		fmt.Fprintf(c.stdout, "Its store has %s, and room for %s\n", plural(p.Regions, "region"), units.Size(p.Capacity))
+	}
 	return printRows(c, s.Members, func(m engine.Member) []table.Cell {
 		state, role := "down", ""
 		if m.Removed {
@@ -192,6 +199,10 @@ func (c *cli) printCluster(s *api.Cluster) error {
 		if m.Name == s.Gateway && !m.Removed {
 			role = "active"
 		}
+		h, holds := holdings[m.Name], ""
+		if holdings != nil && !m.Removed {
+			holds = units.Size(h.Bytes).String()
+		}
 		var differs, class []string
 		if !m.Removed {
 			differs = s.Differences[m.Name]
@@ -201,6 +212,7 @@ func (c *cli) printCluster(s *api.Cluster) error {
 		}
 		return []table.Cell{
 			table.Text("node", m.Name), table.Text("state", state), table.Text("address", m.Listen), table.Text("class", strings.Join(class, " ")), table.Text("gateway", role),
+			{Column: "holds", Text: holds, Right: true}, optional("blocks to fetch", h.Lacking), optional("to shed", h.Surplus), optional("lost", h.Lost),
 			table.Text("differs in", strings.Join(differs, ", ")),
 		}
 	})

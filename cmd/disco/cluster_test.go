@@ -21,7 +21,7 @@ import (
 	"example.org/disco/testbed"
 )
 
-// trio is the domain a on three nodes, each a process, and its peer b.
+// trio is the domain a on three nodes or more, each a process, and its peer b.
 type trio struct {
 	*testing.T
 	ctx   context.Context
@@ -30,7 +30,7 @@ type trio struct {
 }
 
 // newTrio starts none of them.
-func newTrio(t *testing.T, settings string) *trio {
+func newTrio(t *testing.T, settings string, moreSites ...string) *trio {
 	// The deadline only turns a hang into a message.
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	c, bed := &trio{T: t, ctx: ctx}, &testbed.Bed{Root: t.TempDir(), Program: "disco"}
@@ -49,7 +49,7 @@ func newTrio(t *testing.T, settings string) *trio {
 	c.ok(errors.Join(errA, errB))
 	c.b = b
 	c.ok(errors.Join(a.Peer(b), a.Configure(settings)))
-	nodes, err := bed.Cluster(a, "ams", "fra", "lon")
+	nodes, err := bed.Cluster(a, append([]string{"ams", "fra", "lon"}, moreSites...)...)
 	c.ok(err)
 	c.nodes = nodes
 	c.ok(nodes[2].Peer(b))

@@ -7,6 +7,7 @@ import (
 	"net/http/httputil"
 	"sync"
 
+	"example.org/disco/core"
 	"example.org/disco/internal/engine"
 )
 
@@ -20,6 +21,8 @@ type Cluster struct {
 	Dispatched int64 `json:"dispatched_bytes"`
 	// Differences names, for each other node, the parts of its settings that should be as on this one and are not.
 	Differences map[string][]string `json:"differences,omitempty"`
+	// Partition is nil while every node holds the whole store.
+	Partition *core.Partition `json:"partition,omitempty"`
 	// Removed says that this node has learnt that it is locked out.
 	Removed bool `json:"removed,omitempty"`
 	engine.View

@@ -29,10 +29,15 @@ func (src *Source) Digests() (Digests, error) {
 	for i := range feeds {
 		feeds[i].To = distinct(feeds[i].To)
 	}
+	var consortia []any
+	for i, c := range s.Consortia {
+		consortia = append(consortia, []any{c.Name, c.Horizon, c.Keep, c.Rate, cardsOf(src.rosters[i].lines)})
+	}
 	parts := map[string]any{
 		"domain":     []any{s.Domain, s.ASN, s.Prefixes},
 		"cards":      sortedBy(src.cards, func(c keys.Card) string { return c.Name }),
 		"peers":      s.Peers,
+		"consortia":  consortia,
 		"feeds":      feeds,
 		"outputs":    sortedBy(s.Outputs, func(o output) string { return o.Name }),
 		"policy":     src.rules,

@@ -39,7 +39,7 @@ func capacity(dir string, capture flowgen.Capture) (err error) {
 				return errors.Join(err, fmt.Errorf("a lookup found %d of %d flows", rows.Events(), s.Stores.Working.Rows))
 			}
 			busiest, regions := s.Stores.Working.Bytes, 1
-			if p := s.Stores.Partition; p != nil {
+			if p := s.Cluster.Partition; p != nil {
 				busiest, regions = 0, p.Regions
 				for _, h := range p.Nodes {
 					busiest = max(busiest, h.Bytes)
@@ -61,7 +61,7 @@ func fill(ctx context.Context, nodes []*testbed.Domain, capture flowgen.Capture)
 			break
 		}
 		s, err = nodes[i%len(nodes)].Await(ctx, func(s api.Status) bool {
-			p := s.Stores.Partition
+			p := s.Cluster.Partition
 			return p == nil || p.Settled && !slices.ContainsFunc(slices.Collect(maps.Values(p.Nodes)), func(h core.Holding) bool { return h.Surplus > 0 })
 		})
 	}
