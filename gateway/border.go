@@ -45,6 +45,7 @@ func (g *Gateway) startBorder(claimed *store.Working, cfg *config.Config) (err e
 
 // stopBorder puts every open window in its outbox or queue, if the claim still holds. It needs g.mu.
 func (g *Gateway) stopBorder() {
+	g.configureAgents(nil)
 	if b := g.border.Load(); b != nil {
 		b.stopTidy()
 		b.leaveConsortia()
@@ -54,6 +55,15 @@ func (g *Gateway) stopBorder() {
 	g.stopMesh()
 	g.mesh, g.listening = nil, ""
 	g.border.Store(nil)
+}
+
+// configureAgents needs g.mu. They are clients of the socket, and run at the active gateway.
+func (g *Gateway) configureAgents(cfg *config.Config) {
+	if !g.serving || g.border.Load() == nil {
+		cfg = nil
+	}
+	g.configureDetection(cfg)
+	g.configureMitigation(cfg)
 }
 
 // activeExporter returns nil on a standby.

@@ -102,6 +102,7 @@ func (g *Gateway) takeOver(claimed *store.Working) error {
 	p, err := g.openPorts(g.config)
 	if err == nil {
 		g.usePorts(p, g.config)
+		g.configureAgents(g.config)
 	}
 	return err
 }

@@ -70,6 +70,7 @@ type Gateway struct {
 	standsBy                                                bool
 
 	mu          sync.Mutex // serialises reloads, and guards what they replace
+	serving     bool       // commands are taken
 	stopped     bool
 	source      *config.Source
 	config      *config.Config
@@ -81,6 +82,8 @@ type Gateway struct {
 	sensorPorts sensorPorts
 	agents      string // the address that http.listen came to
 	stopAgents  func()
+	detection   detection
+	mitigation  mitigation
 }
 
 // Start runs the node in dir. When it returns without error, the daemon takes
@@ -167,6 +170,7 @@ func (g *Gateway) start(source *config.Source) error {
 		Node: g.node, Exporter: g.activeExporter, RetractReplaced: g.retractReplaced, RemoveNode: g.removeNode,
 		Enquiries: g.enquiries, Journal: g.journal, Log: g.log,
 		Status: g.status, Reload: g.Reload, ReloadPeers: g.reloadPeers, ReloadTokens: g.reloadTokens,
+		Remedies: g.remedies(), Console: g.console(), Operations: g.operations(),
 	}
 	if g.server.SetTokens(source.Tokens()); g.cluster != nil {
 		g.server.DialGateway = func(ctx context.Context) (net.Conn, error) { return g.dialGateway(ctx, commandService) }
@@ -191,6 +195,10 @@ func (g *Gateway) start(source *config.Source) error {
 		return err
 	}
 	g.stopAPI = g.spawn(func(ctx context.Context) error { return g.server.ServeSocket(ctx, commands) })
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.serving = true
+	g.configureAgents(cfg)
 	return nil
 }
 
@@ -244,6 +252,10 @@ func (g *Gateway) Failed() <-chan error { return g.failed }
 
 // Stop puts every open window in its outbox and closes the store.
 func (g *Gateway) Stop() error {
+	g.mu.Lock()
+	g.serving = false
+	g.configureAgents(nil)
+	g.mu.Unlock()
 	g.stopAPI()
 	g.stopComparing()
 	g.mu.Lock()

@@ -96,6 +96,7 @@ func (g *Gateway) apply(source *config.Source) error {
 	g.journal.SetLimits(cfg.Journal)
 	g.configureNode(cfg, own)
 	g.usePorts(ports, cfg)
+	g.configureAgents(cfg)
 	if g.source, g.config = source, cfg; g.cluster != nil {
 		g.offerToStandBy()
 	}

@@ -16,6 +16,7 @@ func (g *Gateway) status() (api.Status, error) {
 		Domain: g.config.Card.Name, ASN: g.config.Card.ASN, Listen: g.listening, Started: g.started.UTC(),
 		Peers: []api.Peer{}, Feeds: []exporter.FeedStatus{}, Stores: stores, Cluster: cluster,
 		Routing: g.routing.status(), Enquiries: g.enquiries.Status(), Inputs: g.inputs.Status(),
+		Detection: g.detectionStatus(), Mitigation: g.mitigationStatus(),
 	}
 	if g.agents != "" && g.config.HTTP.TLS != nil {
 		s.HTTP = "https://" + g.agents

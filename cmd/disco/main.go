@@ -88,8 +88,10 @@ func (c *cli) rootCommand() *cobra.Command {
 	section("The node:", c.demoCommand(), c.initCommand(), c.runCommand(), c.checkCommand(), c.reloadCommand(), c.statusCommand(), c.tokenCommand(), c.clusterCommand())
 	section("Events:", c.publishCommand(), c.readCommand(), c.lookupCommand(), c.subscribeCommand(), c.subscriptionsCommand(), c.listenersCommand(), c.vocabCommand(), c.mappingsCommand())
 	section("Evidence:", c.zoomCommand(), c.replyCommand(), c.whyCommand(), c.releaseCommand())
+	section("Attacks:", append(c.incidentCommands(), c.remedyCommands()...)...)
 	section("The border:", c.peerCommand(), c.policyCommand(), c.retractCommand(), c.auditCommand(), c.rejectsCommand())
 	section("Other domains:", c.routeCommand(), c.enquireCommand(), c.traceCommand(), c.dnsCommand())
+	section("Operations:", c.operationCommands()...)
 	return root
 }
 

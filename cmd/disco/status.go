@@ -81,6 +81,8 @@ func (c *cli) printStatus(s api.Status) error {
 		section(c, "Feeds", s.Feeds, feedCells),
 		section(c, "Inputs", s.Inputs, inputCells),
 		section(c, "Outputs", s.Outputs, outputCells),
+		c.printDetection(s.Detection),
+		c.printMitigation(s.Mitigation),
 	)
 	if r := s.Routing; r != nil {
 		err = errors.Join(err, c.printRouting(r))

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -52,6 +53,10 @@ type Server struct {
 	RemoveNode      func(ctx context.Context, name string) error
 	RetractReplaced func(*event.Batch) error
 
+	Remedies   Remedies
+	Console    Console
+	Operations Operations
+
 	tokens        tokens
 	subscriptions registry
 }
@@ -63,6 +68,9 @@ const (
 	reads access = iota
 	writes
 	operates // on the socket only
+	public   // needs no token
+	watches  // an operator's token
+	decides  // an operator's token that may write
 )
 
 type route struct {
@@ -72,7 +80,9 @@ type route struct {
 	handle       func(*call) error
 }
 
-var routes = []route{
+var routes = slices.Concat(ownRoutes, incidentRoutes, remedyRoutes, consoleRoutes, operationRoutes)
+
+var ownRoutes = []route{
 	{http.MethodGet, routeDescription, reads, false, (*call).describe},
 	{http.MethodPost, routePublish, writes, false, answer((*call).publish)},
 	{http.MethodPost, routeLookup, reads, false, stream((*call).lookup)},
@@ -134,7 +144,11 @@ func (s *Server) ServeAgents(ctx context.Context, l net.Listener, secure func(ne
 	add := func(pattern string, rt route) {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 			c := &call{Server: s, ctx: r.Context(), w: w, r: r}
-			c.finish(c.withToken(rt))
+			if rt.access == public {
+				c.finish(rt.handle(c))
+			} else {
+				c.finish(c.withToken(rt))
+			}
 		})
 	}
 	for _, rt := range routes {

@@ -39,6 +39,9 @@ type Status struct {
 	Inputs  []follow.Status `json:"inputs,omitempty"`
 	Outputs []output.Status `json:"outputs,omitempty"`
 
+	Detection  *Detection  `json:"detection,omitempty"`
+	Mitigation *Mitigation `json:"mitigation,omitempty"`
+
 	Routing   *Routing       `json:"routing,omitempty"`
 	Enquiries enquiry.Status `json:"enquiries"`
 

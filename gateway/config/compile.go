@@ -56,6 +56,8 @@ type Config struct {
 	Formats     input.Options
 	Inputs      []follow.Config
 	Outputs     []delivery.Config
+	Detector    *Detector  // nil: off
+	Mitigator   *Mitigator // likewise
 
 	warnings []string
 }
@@ -100,7 +102,7 @@ func (src *Source) Compile(v *vocab.Vocabulary) (*Config, error) {
 	if s.Sensors.Allow == nil {
 		c.out.Allow = loopback
 	}
-	for _, step := range []func() error{c.limits, c.sensors, c.http, c.names, c.formats, c.inputs, c.logs, c.bgp, c.rpki, c.enquiry, c.legacy, c.peers, c.consortia, c.retention, c.feeds, c.outputs} {
+	for _, step := range []func() error{c.limits, c.sensors, c.http, c.names, c.formats, c.inputs, c.logs, c.bgp, c.rpki, c.enquiry, c.legacy, c.peers, c.consortia, c.retention, c.feeds, c.outputs, c.detector, c.mitigator} {
 		if err := step(); err != nil {
 			return nil, err
 		}

@@ -38,6 +38,7 @@ func (src *Source) Digests() (Digests, error) {
 		"cards":      sortedBy(src.cards, func(c keys.Card) string { return c.Name }),
 		"peers":      s.Peers,
 		"consortia":  consortia,
+		"agents":     s.Agents,
 		"feeds":      feeds,
 		"outputs":    sortedBy(s.Outputs, func(o output) string { return o.Name }),
 		"policy":     src.rules,

@@ -100,6 +100,11 @@ type settings struct {
 	Inputs  []source `yaml:"inputs"`
 	Outputs []output `yaml:"outputs"`
 
+	Agents struct {
+		DDoS      detectorSettings  `yaml:"ddos"`
+		Mitigator mitigatorSettings `yaml:"mitigator"`
+	} `yaml:"agents"`
+
 	BGP bgp `yaml:"bgp"`
 
 	RPKI struct {

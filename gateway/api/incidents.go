@@ -1,0 +1,6 @@
+package api
+
+// Detection describes the detector.
+type Detection struct{}
+
+var incidentRoutes []route
