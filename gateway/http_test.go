@@ -82,7 +82,7 @@ func TestBadRequestsSayWhatIsWrong(t *testing.T) {
 		{400, "POST /v1/zoom", `{}`, `"part":"ref"`},
 		{400, "POST /v1/publish", `{"bytes": 1}`, "line 1"},
 		{400, "POST /v1/vocabulary", `{"tree": "type", "name": "event"}`, "built in"},
-		{404, "GET /v1/status", "", "openapi.yaml"},
+		{403, "GET /v1/status", "", "--operator"},
 		{404, "POST /v1/release", `{"type": "*"}`, "no such route"},
 		{404, "PUT /v1/subscriptions/none", `{"type": "*"}`, "no subscription"},
 		{413, "POST /v1/lookup", strings.Repeat(" ", 1<<20+1), "1.0 MiB"},

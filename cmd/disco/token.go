@@ -55,6 +55,7 @@ func (c *cli) issueCommand() *cobra.Command {
 		Use:   "create NAME [flags]",
 		Short: "Create a token and print its secret, which is shown only this once",
 		Example: `  disco token create detector
+  disco token create alice --operator
   disco token create customer-7 --read-only --type event.network --prefix 192.0.2.128/25 --expires 90d`,
 		Args: takes("NAME"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -84,7 +85,8 @@ func (c *cli) issueCommand() *cobra.Command {
 	}
 	f := cmd.Flags()
 	f.SortFlags = false
-	f.BoolVar(&token.ReadOnly, "read-only", false, "it may not publish, reply or add names")
+	f.BoolVar(&token.Operator, "operator", false, "it may use the whole console: status, policy, incidents, remedies and enquiries")
+	f.BoolVar(&token.ReadOnly, "read-only", false, "it may not publish, reply, add names, decide on remedies or ask other domains")
 	f.StringSliceVar(&types, "type", nil, "confine it to these `types` and their subtypes")
 	f.StringSliceVar(&prefixes, "prefix", nil, "confine it to events from or to these `prefixes`")
 	f.Var((*durationFlag)(&lifetime), "expires", "it stops working after this long")
@@ -132,6 +134,9 @@ func (c *cli) listTokens() error {
 		access := "read, write"
 		if t.ReadOnly {
 			access = "read"
+		}
+		if t.Operator {
+			access += ", as an operator"
 		}
 		return []table.Cell{
 			table.Text("name", t.Name), table.Text("may", access), table.Text("types", strings.Join(t.Types, " ")),

@@ -20,6 +20,9 @@ var (
 	errNoToken = refuse(http.StatusUnauthorized, "send a valid token as Authorization: Bearer TOKEN; the operator makes one with disco token create")
 	errRevoked = refuse(http.StatusUnauthorized, "the token has been revoked")
 	errExpired = refuse(http.StatusUnauthorized, "the token has expired")
+
+	errReadOnly   = refuse(http.StatusForbidden, "the token is read-only")
+	errNoOperator = refuse(http.StatusForbidden, "this needs an operator's token; make one with disco token create NAME --operator")
 )
 
 // holder is a token in force.
@@ -39,6 +42,19 @@ func (h *holder) lapse() error {
 		return errRevoked
 	case !h.Expires.IsZero() && !time.Now().Before(h.Expires):
 		return errExpired
+	}
+	return nil
+}
+
+// permit returns why the token lacks some access, or nil. The socket has all.
+func (h *holder) permit(needed access) error {
+	switch {
+	case h == nil || needed == reads:
+		return nil
+	case needed != writes && !h.Operator:
+		return errNoOperator
+	case needed != watches && h.ReadOnly:
+		return errReadOnly
 	}
 	return nil
 }
@@ -93,8 +109,9 @@ func (c *call) withToken(rt route) error {
 		return errNoToken
 	case h.lapse() != nil:
 		return h.lapse()
-	case h.ReadOnly && rt.access != reads:
-		return refuse(http.StatusForbidden, "the token is read-only")
+	}
+	if err := h.permit(rt.access); err != nil {
+		return err
 	}
 	running, limit, what := &h.requests, int64(maxRequests), "requests"
 	if rt.lasting {

@@ -30,6 +30,7 @@ type Token struct {
 	Created  time.Time      `json:"created"`
 	Expires  time.Time      `json:"expires,omitzero"`
 	ReadOnly bool           `json:"read_only"`
+	Operator bool           `json:"operator,omitempty"` // it may see and steer the whole domain
 	Types    []string       `json:"types,omitempty"`
 	Prefixes []netip.Prefix `json:"prefixes,omitempty"`
 	// Hash is all that is kept of the secret.
@@ -57,6 +58,9 @@ func (t *Token) Check() error {
 	}
 	if slices.ContainsFunc(t.Prefixes, func(p netip.Prefix) bool { return !p.IsValid() }) {
 		err = errors.Join(err, errors.New("a prefix is empty"))
+	}
+	if t.Operator && len(t.Types)+len(t.Prefixes) > 0 {
+		err = errors.Join(err, errors.New("an operator's token sees the whole domain, and cannot be confined to types or prefixes"))
 	}
 	return err
 }
