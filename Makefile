@@ -13,10 +13,31 @@ CONCURRENT := ./core ./core/pubsub ./core/store ./core/sensor/flow ./core/sensor
 	./internal/follow ./internal/format ./internal/input ./internal/listen ./internal/output ./internal/port
 FUZZTIME ?= 20s
 
-.PHONY: build demo test race interop lint bench papers fuzz
+PREFIX ?= /usr/local
+# Without a tag, 0.0~ sorts before every release.
+VERSION ?= $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null | sed 's/^v//; s/-/+/; s/-/./g' | grep . || \
+	git log -1 --format='0.0~%cd.%h' --date=format:%Y%m%d 2>/dev/null || echo 0.0~unknown)
+STAMP = -X main.version=$(VERSION)
+
+.PHONY: build install dist check-dist demo test race browser interop lint bench papers fuzz
 
 build:
-	go build -o bin/disco ./cmd/disco
+	go build -ldflags '$(STAMP)' -o bin/disco ./cmd/disco
+
+install: build
+	packaging/stage bin/disco bin/disco '$(DESTDIR)$(PREFIX)'
+
+# Needs dpkg-deb.
+dist: build
+	rm -rf dist
+	for arch in amd64 arm64; do \
+		CGO_ENABLED=0 GOOS=linux GOARCH=$$arch go build -trimpath -ldflags '-s -w $(STAMP)' -o dist/disco-linux-$$arch ./cmd/disco && \
+		packaging/deb dist/disco-linux-$$arch bin/disco $$arch '$(VERSION)' dist || exit 1; \
+	done
+	cd dist && sha256sum disco* > SHA256SUMS
+
+check-dist: dist
+	packaging/check
 
 demo: build
 	bin/disco demo
@@ -26,6 +47,10 @@ test:
 
 race:
 	go test -race $(CONCURRENT)
+
+# Needs Debian's package chromium.
+browser:
+	DISCO_BROWSER=1 go test -count=1 ./console/...
 
 # Needs root, and the packages that .ci/run installs.
 interop:

@@ -66,8 +66,10 @@ func main() {
 
 func (c *cli) rootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:   "disco",
-		Short: "Share network observations with other domains, on your own terms",
+		Use:     "disco",
+		Short:   "Share network observations with other domains, on your own terms",
+		Long:    overview,
+		Version: thisRelease().Version,
 		Example: `  disco demo
   disco init --domain isp-a --asn 64500 --prefix 192.0.2.0/24 --listen 192.0.2.1:7400
   disco run
@@ -91,9 +93,14 @@ func (c *cli) rootCommand() *cobra.Command {
 	section("Attacks:", append(c.incidentCommands(), c.remedyCommands()...)...)
 	section("The border:", c.peerCommand(), c.policyCommand(), c.retractCommand(), c.auditCommand(), c.rejectsCommand())
 	section("Other domains:", c.routeCommand(), c.enquireCommand(), c.traceCommand(), c.dnsCommand())
-	section("Operations:", c.operationCommands()...)
+	section("Operations:", append(c.operationCommands(), c.versionCommand())...)
+	root.AddCommand(manCommand())
+	c.addCompletions(root)
 	return root
 }
+
+// serviceDir is the directory, and the home, of the package's account. Another service's may have no home.
+const serviceDir = "/var/lib/disco"
 
 func defaultDir() string {
 	if dir := os.Getenv("DISCO_DIR"); dir != "" {
@@ -102,10 +109,10 @@ func defaultDir() string {
 	if state := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(state) {
 		return filepath.Join(state, "disco")
 	}
-	if home, err := os.UserHomeDir(); err == nil {
+	if home, err := os.UserHomeDir(); err == nil && home != serviceDir {
 		return filepath.Join(home, ".local", "state", "disco")
 	}
-	return "/var/lib/disco" // a service's account may have no home
+	return serviceDir
 }
 
 // family returns a command that only holds others.
