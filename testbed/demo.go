@@ -29,6 +29,7 @@ var (
 const (
 	settingsA = `
 sensors: {flow: "127.0.0.1:0"}
+http: {listen: "127.0.0.1:0"}
 feeds:
   - name: traffic
     to: [isp-b]
@@ -47,6 +48,7 @@ export := {
 
 accept := {"allow": true}`
 	settingsB = `
+http: {listen: "127.0.0.1:0"}
 import: {max_age: 5000w} # captures of different years may be given together
 peers:
   campus-c:
@@ -75,6 +77,24 @@ feeds:
   - {name: alarms, to: [isp-b], events: alarm}
 `
 )
+
+// Consoles returns the running domains that serve a console, the most telling one
+// first. Each one's Status has the URL, as HTTP.
+func (b *Bed) Consoles(ctx context.Context) (domains []*Domain, err error) {
+	for _, d := range slices.Backward(b.domains) { // the scenarios come last, and have the incidents
+		if d.daemon == nil {
+			continue
+		}
+		status, err := d.Status(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if status.HTTP != "" {
+			domains = append(domains, d)
+		}
+	}
+	return domains, nil
+}
 
 // Step is something that the demo has done and found to be right.
 type Step struct {

@@ -3,6 +3,7 @@ package client
 import (
 	"encoding/json"
 	"net/netip"
+	"strings"
 	"time"
 )
 
@@ -55,10 +56,18 @@ func (e Event) Int(name string) (n int64) {
 }
 
 // Prefix returns an attribute that is a prefix or an address, or the zero Prefix.
-func (e Event) Prefix(name string) netip.Prefix {
-	if a, err := netip.ParseAddr(e.Text(name)); err == nil {
+func (e Event) Prefix(name string) netip.Prefix { return ParsePrefix(e.Text(name)) }
+
+// Is reports whether the event has a type, or one below it.
+func (e Event) Is(eventType string) bool {
+	return e.Type == eventType || strings.HasPrefix(e.Type, eventType+".")
+}
+
+// ParsePrefix reads a prefix or an address. It returns the zero Prefix for anything else.
+func ParsePrefix(text string) netip.Prefix {
+	if a, err := netip.ParseAddr(text); err == nil {
 		return netip.PrefixFrom(a, a.BitLen())
 	}
-	p, _ := netip.ParsePrefix(e.Text(name))
+	p, _ := netip.ParsePrefix(text)
 	return p
 }

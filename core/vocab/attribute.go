@@ -95,6 +95,7 @@ var builtinAttributes = func() map[string]Attribute {
 	maps.Copy(all, flowAttributes)
 	maps.Copy(all, traceAttributes)
 	maps.Copy(all, alertAttributes)
+	maps.Copy(all, incidentAttributes)
 	return all
 }()
 

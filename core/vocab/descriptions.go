@@ -2,7 +2,13 @@ package vocab
 
 import "maps"
 
-var attributeDescriptions = map[string]string{
+var attributeDescriptions = func() map[string]string {
+	all := maps.Clone(coreAttributeDescriptions)
+	maps.Copy(all, incidentAttributeDescriptions)
+	return all
+}()
+
+var coreAttributeDescriptions = map[string]string{
 	"type":          "What kind of event it is",
 	"time":          "When it happened; in an aggregate, the earliest time",
 	"time_end":      "The latest time in an aggregate",
@@ -115,6 +121,7 @@ var attributeDescriptions = map[string]string{
 var typeDescriptions = func() map[string]string {
 	all := maps.Clone(coreTypeDescriptions)
 	maps.Copy(all, logTypes)
+	maps.Copy(all, incidentTypes)
 	return all
 }()
 

@@ -26,7 +26,7 @@ func builtinTypes() []string {
 		"event.network.flow", "event.network.packet", "event.network.link",
 		"event.server.overload", "event.log", "event.log.suricata", "event.log.zeek", XTrace, OTLP,
 		"report.challenge", "report.remediation",
-	}, dropTypes, slices.Sorted(maps.Keys(logTypes)))
+	}, dropTypes, slices.Sorted(maps.Keys(logTypes)), slices.Sorted(maps.Keys(incidentTypes)))
 	for _, class := range taxonomy {
 		for name := range strings.FieldsSeq(class[1]) {
 			types = append(types, Report+"."+class[0]+"."+name)
