@@ -38,6 +38,8 @@ type neighbor struct {
 	Passive   bool         `yaml:"passive"`
 	Keys      bool         `yaml:"keys"`
 	NextHop   []netip.Addr `yaml:"next_hop"`
+	FlowSpec  bool         `yaml:"flowspec"`
+	Blackhole []netip.Addr `yaml:"blackhole"` // next hops
 	MaxRoutes uint32       `yaml:"max_routes"`
 }
 
@@ -119,15 +121,22 @@ func (c *compiler) neighbor(path string, n neighbor) error {
 		return c.places.fault(path+".port", errors.New("must be at most 65535"))
 	case n.Passive && !all.Listen.IsValid():
 		return c.places.fault(path+".passive", errors.New("needs bgp.listen"))
-	case len(n.NextHop) > 2 || len(n.NextHop) == 2 && n.NextHop[0].Is4() == n.NextHop[1].Is4():
+	case !oneEach(n.Blackhole):
+		return c.places.fault(path+".blackhole", errors.New("takes one next hop for each family"))
+	case !oneEach(n.NextHop):
 		return c.places.fault(path+".next_hop", errors.New("takes one address for each family"))
 	case n.Keys && len(n.NextHop) == 0:
 		c.warn(path, "has keys and no next_hop, so our routes name this machine, which forwards nothing; that is safe only if the neighbour is another gateway")
 	}
 	all.Neighbors = append(all.Neighbors, speaker.Neighbor{
 		Address: n.Address, Port: uint16(n.Port), ASN: n.ASN, Password: n.Password, Passive: n.Passive, Keys: n.Keys, NextHops: n.NextHop, MaxRoutes: int(n.MaxRoutes),
+		FlowSpec: n.FlowSpec, Blackhole: n.Blackhole,
 	})
 	return nil
+}
+
+func oneEach(hops []netip.Addr) bool {
+	return len(hops) < 2 || len(hops) == 2 && hops[0].Is4() != hops[1].Is4()
 }
 
 func (c *compiler) rpki() error {

@@ -1,6 +1,7 @@
 package speaker
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -19,6 +20,7 @@ type advert struct {
 	key       string
 	partial   bool
 	nextHop   netip.Addr
+	blackhole bool // with RFC 7999's community, and no key
 }
 
 type adverts map[netip.Prefix]advert
@@ -26,18 +28,26 @@ type adverts map[netip.Prefix]advert
 // announce keeps what the neighbour holds in line with what it should, and returns
 // why it stopped.
 func (s *session) announce() error {
-	var held adverts
+	var (
+		held      adverts
+		heldFlows flows
+	)
 	for first := true; ; first = false {
-		start := time.Now()
+		start, filters := time.Now(), s.n.filters.Load()
 		want := s.n.adverts()
+		s.n.addBlackholes(want, filters, start)
 		withheld := s.keepSendable(want)
+		wantFlows, flowsWithheld := s.flows(filters, start)
 		// However the table churns, a session spends at most a fifth of its time here.
 		pause := max(minAnnouncePause, 4*time.Since(start))
 		if err := s.sendDifference(held, want); err != nil {
 			return err
 		}
-		held = want
-		s.noteAnnounced(len(held), withheld)
+		if err := s.sendFlows(heldFlows, wantFlows); err != nil {
+			return err
+		}
+		held, heldFlows = want, wantFlows
+		s.noteAnnounced(len(held)+len(heldFlows), cmp.Or(flowsWithheld, withheld))
 		if first {
 			if err := s.sendEndOfRIB(); err != nil {
 				return err
@@ -48,6 +58,7 @@ func (s *session) announce() error {
 		}
 		select {
 		case <-s.stale:
+		case <-filters.nextEnd(start):
 		case <-s.ctx.Done():
 			return s.ctx.Err()
 		}
@@ -117,7 +128,9 @@ func (s *session) keepSendable(want adverts) (withheld string) {
 	var lacksHop [numFamilies]bool
 	for p, a := range want {
 		f := familyOf(p.Addr())
-		switch a.nextHop = hops[f]; {
+		switch a.nextHop = cmp.Or(a.nextHop, hops[f]); {
+		case !s.agreed.families[f] && a.blackhole:
+			withheld = fmt.Sprintf("it does not offer %v unicast, so it lacks a blackhole; enable that family on it", f)
 		case !s.agreed.families[f]:
 		case !a.nextHop.IsValid():
 			lacksHop[f] = true
@@ -180,11 +193,18 @@ func (s *session) sendDifference(held, want adverts) error {
 // sendEndOfRIB is due even when nothing was announced, since a router that has
 // restarted may put off its own announcements until it has heard from everyone.
 func (s *session) sendEndOfRIB() error {
-	for f, rf := range routeFamilies {
+	var agreed []bgp.RouteFamily
+	for f := range numFamilies {
 		if s.agreed.families[f] {
-			if err := s.send(bgp.NewEndOfRib(rf)); err != nil {
-				return err
-			}
+			agreed = append(agreed, routeFamilies[f])
+		}
+		if s.agreed.flowFamilies[f] {
+			agreed = append(agreed, flowFamilies[f])
+		}
+	}
+	for _, rf := range agreed {
+		if err := s.send(bgp.NewEndOfRib(rf)); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -13,8 +13,8 @@ import (
 	"example.org/disco/internal/routes"
 )
 
-// Neighbor is a router or another gateway. A change to Keys, NextHops or MaxRoutes
-// takes effect in the running session; any other starts a new one.
+// Neighbor is a router or another gateway. A change to Keys, NextHops, Blackhole or
+// MaxRoutes takes effect in the running session; any other starts a new one.
 type Neighbor struct {
 	Address  netip.Addr
 	Port     uint16 // 0 means 179
@@ -22,11 +22,15 @@ type Neighbor struct {
 	Password string // TCP MD5 (RFC 2385), on Linux only
 	Passive  bool   // never dial
 
-	// Keys marks the neighbour for the attribute. Without it nothing is announced.
+	// Keys marks the neighbour for the attribute. Without it no keyed route is announced.
 	Keys bool
 	// NextHops has at most one address a family. The default is our end of the
 	// connection, which serves only its own family: the other is not announced.
 	NextHops []netip.Addr
+	// FlowSpec marks the neighbour for Filters.Flows.
+	FlowSpec bool
+	// Blackhole marks it for Filters.Blackholes, with their next hop in each family.
+	Blackhole []netip.Addr
 	// MaxRoutes ends the session of a neighbour that sends more; 0 means four million.
 	MaxRoutes int
 }
@@ -102,8 +106,12 @@ func (c Config) checkNeighbor(n Neighbor) error {
 	case n.MaxRoutes < 0:
 		return errors.New("the limit on routes is negative")
 	}
+	return cmp.Or(checkHops(n.NextHops), checkHops(n.Blackhole), checkASN(n.ASN))
+}
+
+func checkHops(hops []netip.Addr) error {
 	var seen [numFamilies]bool
-	for _, hop := range n.NextHops {
+	for _, hop := range hops {
 		if !isNextHop(hop) {
 			return fmt.Errorf("next hop %s must be the address of one host, and in IPv6 not link-local", hop)
 		}
@@ -113,7 +121,7 @@ func (c Config) checkNeighbor(n Neighbor) error {
 		}
 		seen[f] = true
 	}
-	return checkASN(n.ASN)
+	return nil
 }
 
 func checkASN(asn uint32) error {
@@ -141,7 +149,7 @@ func (c Config) normalized() Config {
 	}
 	for i := range c.Neighbors {
 		n := &c.Neighbors[i]
-		n.Address, n.NextHops = n.Address.Unmap(), slices.Clone(n.NextHops)
+		n.Address, n.NextHops, n.Blackhole = n.Address.Unmap(), slices.Clone(n.NextHops), slices.Clone(n.Blackhole)
 		n.Port, n.MaxRoutes = cmp.Or(n.Port, defaultPort), cmp.Or(n.MaxRoutes, defaultMaxRoutes)
 	}
 	return c
@@ -158,12 +166,13 @@ type terms struct {
 	remoteASN uint32
 	password  string
 	passive   bool
+	flowSpec  bool
 }
 
 func (c Config) termsFor(n Neighbor) terms {
 	t := terms{
 		localASN: c.ASN, routerID: c.RouterID, holdTime: c.HoldTime, keyType: c.KeyType,
-		remote: netip.AddrPortFrom(n.Address, n.Port), remoteASN: n.ASN, password: n.Password, passive: n.Passive,
+		remote: netip.AddrPortFrom(n.Address, n.Port), remoteASN: n.ASN, password: n.Password, passive: n.Passive, flowSpec: n.FlowSpec,
 	}
 	if a := c.Listen.Addr(); isHost(a) && familyOf(a) == familyOf(n.Address) {
 		t.source = a

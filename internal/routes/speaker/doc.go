@@ -1,6 +1,6 @@
 // Package speaker is a leaf BGP speaker for IPv4 and IPv6 unicast. It learns routes
-// into a [routes.Table] and announces keys. It forwards no packets, so it accepts
-// any next hop.
+// into a [routes.Table] and announces keys, blackholes and FlowSpec rules. It forwards
+// no packets, so it accepts any next hop.
 //
 //	listen.go ─┐                          ┌─▶ receive.go ─▶ Table
 //	           ├─▶ session.go ─▶ open.go ─┤                   │

@@ -28,9 +28,10 @@ func (d direction) opposite() direction { return 1 - d }
 // A neighbor owns the connections to one address, of which at most one is established.
 type neighbor struct {
 	terms
-	table  *routes.Table
-	log    *slog.Logger
-	timing timing
+	table   *routes.Table
+	log     *slog.Logger
+	timing  timing
+	filters *atomic.Pointer[Filters]
 
 	ctx    context.Context // its cause is the NOTIFICATION to leave with
 	cancel context.CancelCauseFunc
@@ -50,7 +51,7 @@ type neighbor struct {
 
 func newNeighbor(s *Speaker, t terms) *neighbor {
 	n := &neighbor{
-		terms: t, table: s.table, timing: s.timing,
+		terms: t, table: s.table, timing: s.timing, filters: &s.filters,
 		log:      s.log.With("neighbor", t.remote.Addr(), "asn", t.remoteASN),
 		faultLog: rate.Sometimes{Interval: noisyLogEvery},
 		since:    time.Now(),

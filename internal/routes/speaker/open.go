@@ -23,21 +23,25 @@ type offer struct {
 
 // An agreement is what holds for one session.
 type agreement struct {
-	routerID    netip.Addr    // the neighbour's
-	holdTime    time.Duration // 0 turns the timers off
-	fourByteASN bool
-	families    [numFamilies]bool
+	routerID     netip.Addr    // the neighbour's
+	holdTime     time.Duration // 0 turns the timers off
+	fourByteASN  bool
+	families     [numFamilies]bool
+	flowFamilies [numFamilies]bool
 }
 
 func (t terms) open() *bgp.BGPMessage {
-	capabilities := bgp.NewOptionParameterCapability([]bgp.ParameterCapabilityInterface{
+	capabilities := []bgp.ParameterCapabilityInterface{
 		bgp.NewCapMultiProtocol(bgp.RF_IPv4_UC),
 		bgp.NewCapMultiProtocol(bgp.RF_IPv6_UC),
 		bgp.NewCapRouteRefresh(),
 		bgp.NewCapFourOctetASNumber(t.localASN),
-	})
+	}
+	if t.flowSpec {
+		capabilities = append(capabilities, bgp.NewCapMultiProtocol(flowFamilies[ipv4]), bgp.NewCapMultiProtocol(flowFamilies[ipv6]))
+	}
 	return bgp.NewBGPOpenMessage(twoByteASN(t.localASN), uint16(t.holdTime/time.Second), t.routerID.String(),
-		[]bgp.OptionParameterInterface{capabilities})
+		[]bgp.OptionParameterInterface{bgp.NewOptionParameterCapability(capabilities)})
 }
 
 func twoByteASN(asn uint32) uint16 {
@@ -82,6 +86,7 @@ func parseOpen(body []byte) (offer, error) {
 			multiprotocol = true
 			for f, rf := range routeFamilies {
 				o.families[f] = o.families[f] || c.CapValue == rf
+				o.flowFamilies[f] = o.flowFamilies[f] || c.CapValue == flowFamilies[f]
 			}
 		}
 	}
@@ -141,6 +146,9 @@ func cutCounted(b []byte, width int) (value, rest []byte, ok bool) {
 }
 
 func (t terms) agree(o offer) (agreement, error) {
+	if !t.flowSpec {
+		o.flowFamilies = [numFamilies]bool{}
+	}
 	var err error
 	switch {
 	case o.asn != t.remoteASN:
@@ -149,7 +157,7 @@ func (t terms) agree(o offer) (agreement, error) {
 		err = openError(bgp.BGP_ERROR_SUB_BAD_BGP_IDENTIFIER, "its router id %s must be neither zero nor ours", o.routerID)
 	case o.holdTime != 0 && o.holdTime < minHoldTime:
 		err = openError(bgp.BGP_ERROR_SUB_UNACCEPTABLE_HOLD_TIME, "its hold time %v is under %v", o.holdTime, minHoldTime)
-	case !o.families[ipv4] && !o.families[ipv6]:
+	case !o.families[ipv4] && !o.families[ipv6] && !o.flowFamilies[ipv4] && !o.flowFamilies[ipv6]:
 		err = openError(bgp.BGP_ERROR_SUB_UNSUPPORTED_CAPABILITY, "it offers neither IPv4 nor IPv6 unicast")
 	}
 	o.holdTime = min(o.holdTime, t.holdTime.Truncate(time.Second))

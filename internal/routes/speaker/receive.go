@@ -75,6 +75,9 @@ func (s *session) noteRefresh(body []byte) {
 		if rf == asked && subtype == 0 {
 			s.resend[f].Store(true)
 			s.n.wake()
+		} else if flowFamilies[f] == asked && subtype == 0 {
+			s.resendFlows[f].Store(true)
+			s.n.wake()
 		}
 	}
 }

@@ -34,8 +34,8 @@ type session struct {
 	writing sync.Mutex
 	torn    bool // a write failed, perhaps within a message
 
-	stale  chan struct{}            // has a value when the announcements need another look
-	resend [numFamilies]atomic.Bool // asked for by ROUTE-REFRESH
+	stale               chan struct{}            // has a value when the announcements need another look
+	resend, resendFlows [numFamilies]atomic.Bool // asked for by ROUTE-REFRESH
 
 	// Guarded by n.mu.
 	state     State

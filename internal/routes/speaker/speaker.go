@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"example.org/disco/internal/routes"
 )
@@ -14,9 +15,10 @@ import (
 // A Speaker keeps a BGP session with each neighbour. Its methods are safe for
 // concurrent use.
 type Speaker struct {
-	table  *routes.Table
-	log    *slog.Logger
-	timing timing
+	table   *routes.Table
+	log     *slog.Logger
+	timing  timing
+	filters atomic.Pointer[Filters] // never nil
 
 	changing  sync.Mutex // held throughout Configure and Stop
 	stopWatch func()     // nil while stopped
@@ -28,7 +30,9 @@ type Speaker struct {
 
 // New returns a speaker that does nothing until it is configured. A nil log discards.
 func New(table *routes.Table, log *slog.Logger) *Speaker {
-	return &Speaker{table: table, log: cmp.Or(log, slog.New(slog.DiscardHandler)), timing: defaultTiming}
+	s := &Speaker{table: table, log: cmp.Or(log, slog.New(slog.DiscardHandler)), timing: defaultTiming}
+	s.filters.Store(&Filters{})
+	return s
 }
 
 // Configure starts the speaker or applies a reload. Sessions whose own settings are

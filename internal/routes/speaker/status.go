@@ -18,7 +18,7 @@ type NeighborStatus struct {
 	State     State      `json:"state"`
 	Since     time.Time  `json:"since"`     // when it was configured, or last came up or went down
 	Received  int        `json:"received"`  // its routes in the table
-	Announced int        `json:"announced"` // the routes that it has from us
+	Announced int        `json:"announced"` // the routes and rules that it has from us
 	Malformed uint64     `json:"malformed"` // UPDATEs with a faulty attribute, over all sessions
 	// LastError says why there is no session, or during one why routes are withheld.
 	LastError string `json:"last_error,omitempty"`

@@ -30,6 +30,9 @@ func (e encoder) room(a advert) int {
 	if !e.fourByteASN {
 		path *= 2 // AS_PATH and AS4_PATH
 	}
+	if a.blackhole {
+		return maxMessageLen - maxOverhead - path - 2*4 // two communities
+	}
 	return maxMessageLen - maxOverhead - path - len(a.key)
 }
 
@@ -78,8 +81,14 @@ func (e encoder) announcement(a advert, prefixes []netip.Prefix) *bgp.BGPMessage
 	if e.internal {
 		attrs = append(attrs, bgp.NewPathAttributeLocalPref(a.localPref))
 	}
+	if a.blackhole {
+		attrs = append(attrs, bgp.NewPathAttributeCommunities([]uint32{uint32(bgp.COMMUNITY_BLACKHOLE), uint32(bgp.COMMUNITY_NO_EXPORT)}))
+	}
 	if as4Path != nil {
 		attrs = append(attrs, as4Path)
+	}
+	if a.blackhole {
+		return bgp.NewBGPUpdateMessage(nil, attrs, nlri)
 	}
 	flags := bgp.BGP_ATTR_FLAG_OPTIONAL | bgp.BGP_ATTR_FLAG_TRANSITIVE
 	if a.partial {
