@@ -41,9 +41,11 @@ func (g *Gateway) useDatagrams(conn net.PacketConn, cfg *config.Config) {
 	}
 	if conn != nil || len(cfg.Consortia) == 0 {
 		b.leaveConsortia()
+	} else if b.consortia != nil && b.consortia.Identity.PublicKey() != g.keys.InConsortia.PublicKey() {
+		conn = b.consortia.Release()
 	}
 	if conn != nil {
-		b.consortia = consortium.Start(conn, consortium.Parts{Identity: cfg.Identity, Store: b.store, Exporter: b.exporter, Importer: g.importer, Log: g.log})
+		b.consortia = consortium.Start(conn, consortium.Parts{Identity: g.keys.InConsortia, Store: b.store, Exporter: b.exporter, Importer: g.importer, Log: g.log})
 	}
 	if b.rosters.Store(&cfg.Consortia); b.consortia != nil {
 		b.consortia.Configure(cfg.Consortia)

@@ -29,6 +29,7 @@ import (
 	"example.org/disco/enquiry"
 	"example.org/disco/exporter"
 	"example.org/disco/gateway/api"
+	"example.org/disco/gateway/backup"
 	"example.org/disco/gateway/config"
 	"example.org/disco/importer"
 	"example.org/disco/internal/cluster"
@@ -39,9 +40,8 @@ import (
 	"example.org/disco/internal/routes/atlas"
 	"example.org/disco/internal/socket"
 	"example.org/disco/internal/wire"
+	"example.org/disco/keys"
 )
-
-const storeFile = "store.db"
 
 // Gateway is a running daemon.
 type Gateway struct {
@@ -49,6 +49,9 @@ type Gateway struct {
 	log     *slog.Logger
 	started time.Time
 	failed  chan error
+	healthy atomic.Bool // it has started, and is not stopping
+	// firstKey is the one that it started with, and that enquiries by route go on using.
+	firstKey *keys.Identity
 
 	node      *core.Node
 	journal   *journal.Journal
@@ -74,6 +77,7 @@ type Gateway struct {
 	stopped     bool
 	source      *config.Source
 	config      *config.Config
+	keys        config.Keys
 	mesh        *wire.Mesh
 	listening   string // the address that listen came to
 	sensor      *flow.Sensor
@@ -101,7 +105,7 @@ func Start(ctx context.Context, dir string, log *slog.Logger) (*Gateway, error) 
 	}
 	nothing := func() {}
 	g := &Gateway{
-		dir: dir, log: log, started: time.Now(), failed: make(chan error, 1), node: node, cluster: others, routing: newRouting(log),
+		dir: dir, log: log, started: time.Now(), failed: make(chan error, 1), firstKey: source.Keys().Current, node: node, cluster: others, routing: newRouting(log),
 		traces:   traces.NewCollector(node.Vocabulary().Attributes, node.Observe),
 		logs:     listen.NewCollector(node.Vocabulary().Attributes, node.Observe),
 		stopCore: nothing, stopStandby: nothing, stopComparing: nothing, stopKeys: nothing, stopAPI: nothing, stopMesh: nothing, stopSensor: nothing, stopAgents: nothing,
@@ -117,7 +121,7 @@ func Start(ctx context.Context, dir string, log *slog.Logger) (*Gateway, error) 
 }
 
 func open(ctx context.Context, dir string, source *config.Source, log *slog.Logger) (node *core.Node, others *cluster.Cluster, err error) {
-	cfg := core.Config{Domain: source.Domain(), Path: filepath.Join(dir, storeFile), RefKey: source.RefKey(), Log: log}
+	cfg := core.Config{Domain: source.Domain(), Path: filepath.Join(dir, backup.StoreFile), RefKey: source.RefKey(), Log: log}
 	clustered, err := engine.Configured(dir)
 	if err == nil && clustered {
 		if conn, notRunning := socket.Dial(ctx, dir); notRunning == nil { // before a second engine touches the first one's files
@@ -151,6 +155,7 @@ func (g *Gateway) start(source *config.Source) error {
 		return err
 	}
 	g.configureNode(cfg, own)
+	g.keys = source.Keys()
 	g.journal = journal.New(g.node.Store(), cfg.Journal)
 	g.importer = importer.New(g.node, g.journal, g.log, cfg.Import)
 	g.enquiries = enquiry.New(g.node, g.journal, cfg.Identity, g.routing.Atlas, g.importer.Vet, g.log, cfg.Enquiry)
@@ -198,6 +203,7 @@ func (g *Gateway) start(source *config.Source) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.serving = true
+	g.healthy.Store(true)
 	g.configureAgents(cfg)
 	return nil
 }
@@ -252,6 +258,7 @@ func (g *Gateway) Failed() <-chan error { return g.failed }
 
 // Stop puts every open window in its outbox and closes the store.
 func (g *Gateway) Stop() error {
+	g.healthy.Store(false)
 	g.mu.Lock()
 	g.serving = false
 	g.configureAgents(nil)

@@ -75,13 +75,14 @@ func (g *Gateway) usePorts(p ports, cfg *config.Config) {
 		serve := func(ctx context.Context, peer keys.Card, conn *wire.Conn) error {
 			return g.servePeer(ctx, b, peer, conn)
 		}
-		g.mesh = wire.NewMesh(wire.Config{Identity: cfg.Identity, Listener: p.listener, Serve: serve, Answer: g.enquiries.Answer, Log: g.log})
+		g.mesh = wire.NewMesh(wire.Config{Identity: g.keys.Current, Previous: g.keys.Previous, Listener: p.listener, Serve: serve, Answer: g.enquiries.Answer, Log: g.log})
 		g.stopMesh, g.listening = g.spawn(g.mesh.Run), ""
 		if p.listener != nil {
 			g.listening = p.listener.Addr().String()
 		}
 	}
 	if g.mesh != nil {
+		g.mesh.SetIdentities(g.keys.Current, g.keys.Previous)
 		g.mesh.SetPeers(cfg.Peers)
 	}
 	g.useDatagrams(p.datagrams, cfg)

@@ -38,7 +38,7 @@ func (g *Gateway) Reload() (warnings []string, err error) {
 	return warnings, nil
 }
 
-// reloadPeers reads only the cards, so that pinning a peer neither applies nor
+// reloadPeers reads only the cards and our keys, so that pinning a peer neither applies nor
 // trips over settings that are being edited.
 func (g *Gateway) reloadPeers() error {
 	g.mu.Lock()
@@ -70,8 +70,8 @@ func (g *Gateway) apply(source *config.Source) error {
 	if err != nil {
 		return err
 	}
-	if old := g.config.Card; cfg.Card.Name != old.Name || cfg.Card.Key != old.Key {
-		return fmt.Errorf("the daemon runs as %s; a change of name or key needs a restart", old.Name)
+	if old := g.config.Card; cfg.Card.Name != old.Name || !cfg.Identity.SharesSecrets(g.firstKey) {
+		return fmt.Errorf("the daemon runs as %s; a change of name, or a key with new secrets, needs a restart", old.Name)
 	}
 	own, err := g.profileOf(source, cfg)
 	if err != nil {
@@ -95,6 +95,7 @@ func (g *Gateway) apply(source *config.Source) error {
 	g.importer.Configure(cfg.Import)
 	g.journal.SetLimits(cfg.Journal)
 	g.configureNode(cfg, own)
+	g.keys = source.Keys()
 	g.usePorts(ports, cfg)
 	g.configureAgents(cfg)
 	if g.source, g.config = source, cfg; g.cluster != nil {
@@ -106,6 +107,9 @@ func (g *Gateway) apply(source *config.Source) error {
 // warn logs and returns what looks like a mistake.
 func (g *Gateway) warn(source *config.Source) []string {
 	warnings := slices.Concat(source.Warnings(), g.routing.warnings())
+	if g.routing.status() != nil && source.Keys().Current.PublicKey() != g.firstKey.PublicKey() {
+		warnings = append(warnings, "BGP announcements and enquiries by route have the old key until the daemon restarts")
+	}
 	for _, fault := range source.Strangers() {
 		warnings = append(warnings, fault.Error())
 	}

@@ -36,7 +36,7 @@ func (im *Importer) ImportAlerts(ctx context.Context, w *store.Working, from Ori
 		return errors.New("the member has been removed")
 	}
 	g := &group{im: im, store: w, checker: c, consortium: from.Consortium, afterGap: afterGap}
-	if err := w.View(func(tx *store.Tx) error { g.ledger = from.readLedger(tx); return nil }); err != nil {
+	if err := w.View(func(tx *store.Tx) error { g.ledger, g.rekeyed = im.memberLedger(tx, from, c.peer.Name); return nil }); err != nil {
 		return err
 	}
 	alerts := 0
@@ -48,6 +48,7 @@ func (im *Importer) ImportAlerts(ctx context.Context, w *store.Working, from Ori
 	}
 	return g.commit(ctx, func(tx *store.Tx) {
 		from.ledgers(tx).Put(from.Key[:], g.ledger)
+		from.memberKeys(tx).Put([]byte(c.peer.Name), from.Key)
 		taken(tx, alerts)
 	})
 }
@@ -66,7 +67,7 @@ func (g *group) addAlert(body []byte) {
 		}
 		g.add(r)
 	}
-	if g.afterGap { // and the entries' numbers do not show it
+	if g.afterGap = g.afterGap && !g.rekeyed; g.afterGap { // and the entries' numbers do not show it
 		g.noteJump(received{}, journal.Record{Action: journal.Gap})
 	}
 }
@@ -79,7 +80,8 @@ func (im *Importer) MemberStatus() (map[Origin]PeerStatus, error) {
 	members := map[Origin]PeerStatus{}
 	err := im.node.Store().View(func(tx *store.Tx) error {
 		for origin, c := range *im.members.Load() {
-			members[origin] = im.status(c, origin.readLedger(tx))
+			l, _ := im.memberLedger(tx, origin, c.peer.Name)
+			members[origin] = im.status(c, l)
 		}
 		return nil
 	})

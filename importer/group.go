@@ -27,6 +27,7 @@ type group struct {
 	// Of alerts only: see ImportAlerts.
 	consortium string
 	afterGap   bool
+	rekeyed    bool // the origin's chain starts anew, which is no gap by itself
 
 	writes      []func(*store.Tx) error
 	last        uint64

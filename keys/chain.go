@@ -32,7 +32,7 @@ type RouteKey struct {
 // RouteKey returns the key for a chain, which must not be empty if the key is to
 // leave the domain. It depends on nothing else, so it outlasts a restart.
 func (id *Identity) RouteKey(epoch uint32, chain ...uint32) RouteKey {
-	k := RouteKey{Epoch: epoch, Gateway: id.key, Secret: id.Secret(fmt.Sprint("route keys from ", epoch))}
+	k := RouteKey{Epoch: epoch, Gateway: id.key, Secret: id.derive(fmt.Sprint(labelSecret, "route keys from ", epoch))}
 	for _, asn := range chain {
 		k = k.For(asn)
 	}

@@ -16,6 +16,7 @@ const (
 	fileMagic   = "disco-identity"
 	fileVersion = "1"
 	fileFormat  = fileMagic + " " + fileVersion + "\npublic %s\nsecret %s\n"
+	rootFormat  = "inherited %s %s\n" // after a rotation: the root of secrets, and its check
 	maxFileSize = 1024
 )
 
@@ -27,6 +28,9 @@ func (id *Identity) Save(path string) error {
 		return fmt.Errorf("save identity: %w", err)
 	}
 	_, err = fmt.Fprintf(f, fileFormat, id.key, encodeKey(id.seed()))
+	if err == nil && id.inherited != nil {
+		_, err = fmt.Fprintf(f, rootFormat, encodeKey(id.root()), id.rootCheck())
+	}
 	if err := errors.Join(err, f.Sync(), f.Close(), syncDir(filepath.Dir(path))); err != nil {
 		// Half a file would block the next attempt.
 		return fmt.Errorf("save identity: %w", errors.Join(err, os.Remove(path)))
@@ -93,7 +97,7 @@ func parseIdentity(text string) (*Identity, error) {
 		return nil, errors.New("not a disco key file")
 	case words[1] != fileVersion:
 		return nil, errors.New("the key file is of a version that this disco cannot read; upgrade disco")
-	case len(words) != 6 || words[2] != "public" || words[4] != "secret":
+	case len(words) != 6 && (len(words) != 9 || words[6] != "inherited") || words[2] != "public" || words[4] != "secret":
 		return nil, errDamaged
 	}
 	seed, err := decodeKey(words[5])
@@ -106,6 +110,12 @@ func parseIdentity(text string) (*Identity, error) {
 	}
 	if id.key.String() != words[3] {
 		return nil, errDamaged
+	}
+	if len(words) > 6 {
+		root, err := decodeKey(words[7])
+		if id.inherit(root); err != nil || id.rootCheck() != words[8] {
+			return nil, errDamaged
+		}
 	}
 	return id, nil
 }

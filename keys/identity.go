@@ -21,6 +21,7 @@ const (
 	derivationSalt = "disco identity 1"
 	labelNoise     = "x25519"
 	labelSigning   = "ed25519"
+	labelRoot      = "root of secrets"
 	labelSecret    = "secret " // followed by a purpose, which so cannot name a key above
 )
 
@@ -28,9 +29,10 @@ const (
 // never changes, and shows only its public key when printed.
 type Identity struct {
 	// A closure, because fmt reaches any other kind of field by reflection.
-	seed    func() [32]byte
-	key     PublicKey
-	signing [32]byte
+	seed      func() [32]byte
+	inherited func() [32]byte // the root of secrets; nil if it follows from the seed
+	key       PublicKey
+	signing   [32]byte
 }
 
 // Generate returns a new random identity.
@@ -63,12 +65,13 @@ func (id *Identity) PublicKey() PublicKey { return id.key }
 // It is for handshakes only; everything else takes a [Identity.Secret].
 func (id *Identity) NoiseKey() [32]byte { return id.derive(labelNoise) }
 
-// Secret returns a secret that depends only on the identity and the purpose.
+// Secret returns a secret that depends only on the purpose, and that a [Identity.Successor] shares.
 // It reveals nothing about the identity's keys or about any other purpose.
-func (id *Identity) Secret(purpose string) [32]byte { return id.derive(labelSecret + purpose) }
+func (id *Identity) Secret(purpose string) [32]byte { return expand(id.root(), labelSecret+purpose) }
 
-func (id *Identity) derive(label string) [32]byte {
-	seed := id.seed()
+func (id *Identity) derive(label string) [32]byte { return expand(id.seed(), label) }
+
+func expand(seed [32]byte, label string) [32]byte {
 	key, err := hkdf.Key(sha256.New, seed[:], []byte(derivationSalt), label, 32)
 	if err != nil {
 		panic(err) // HKDF refuses only lengths, and these are constant

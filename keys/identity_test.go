@@ -16,7 +16,7 @@ const (
 	testSeed    = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8"
 	testKey     = "hFmrfI41Vo5O7j_nZi1SzhhYczk341yWC-JOVhgNRU8"
 	testSigning = "IP-Y45_oIhnGpwYpEISZ1TvtyV6GtNfvGB1rub336tA"
-	testSecret  = "wzfX2-AVWDQi91ZBDx0xoKbYfeimM23ct0-D9ejX0UE"
+	testSecret  = "oqDFwnJvjyYgYJRoS3rCg22gTwNgtv6MxLU5-Nqi2WE"
 	testFile    = "disco-identity 1\npublic " + testKey + "\nsecret " + testSeed + "\n"
 )
 

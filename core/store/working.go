@@ -59,6 +59,7 @@ type Working struct {
 type file struct {
 	db      *bolt.DB
 	budget  atomic.Int64
+	fullAt  atomic.Pointer[time.Time]
 	changed wake.Broadcast
 	// withdrawn is nil while nobody keeps copies of the log's reports.
 	withdrawn atomic.Pointer[func(tx *Tx, seq uint64, ids []string)]
@@ -189,6 +190,8 @@ func (w *Working) Update(fn func(*Tx) error) error {
 	}
 	if errors.Is(err, ErrInDoubt) {
 		w.Resign()
+	} else if errors.Is(err, ErrFull) {
+		w.fullAt.Store(new(time.Now()))
 	}
 	return err
 }

@@ -36,10 +36,13 @@ const (
 type roster struct {
 	file  string
 	lines []cardLine
+	own   keys.PublicKey // ours in it
+	old   bool           // it has the card of our previous key
 }
 
 func (src *Source) readRosters() error {
 	s := src.settings
+	src.rosters = nil
 	for i, c := range s.Consortia {
 		path := item("consortia", i)
 		switch earlier := slices.IndexFunc(s.Consortia, func(other consortiumSettings) bool { return strings.EqualFold(other.Name, c.Name) }); {
@@ -60,8 +63,19 @@ func (src *Source) readRosters() error {
 		if r.lines, err = parseCardLines(c.Roster, text); err != nil {
 			return err
 		}
-		if err := r.check(src.own); err != nil {
+		own := src.own
+		if at := slices.IndexFunc(r.lines, func(l cardLine) bool { return src.isOurs(l.Key) && l.Key != own.Key }); at >= 0 {
+			if slices.ContainsFunc(r.lines, func(l cardLine) bool { return l.Key == own.Key }) {
+				return fmt.Errorf("%s:%d: this is our old card, and the new one is there too; keep one", r.file, at+1)
+			}
+			r.old, own = true, src.previous.Card(own.Name, own.ASN, nil, nil)
+		}
+		r.own = own.Key
+		if err := r.check(own); err != nil {
 			return err
+		}
+		if i > 0 && r.old != src.rosters[0].old {
+			return fmt.Errorf("of %s and %s, only one has our new card; all consortia share a port and its key, so change both at once", src.rosters[0].file, r.file)
 		}
 		src.rosters = append(src.rosters, r)
 	}
@@ -98,8 +112,11 @@ func (src *Source) checkNames() error {
 	byName, byKey := map[string]use{}, map[keys.PublicKey]use{}
 	add := func(card keys.Card, place string) error {
 		name := strings.ToLower(card.Name)
+		if src.isOurs(card.Key) {
+			card.Key = src.own.Key
+		}
 		if other, taken := byName[name]; taken && other.Key != card.Key {
-			return fmt.Errorf("%s: %s is also the name of a card with another key, in %s; rename one", place, card.Name, other.place)
+			return fmt.Errorf("%s: %s is also the name of a card with another key, in %s; rename one, or after a rotation put the new card in the roster first", place, card.Name, other.place)
 		}
 		if other, known := byKey[card.Key]; known && other.Name != card.Name && card.Key != src.own.Key {
 			return fmt.Errorf("%s: the key of %s has the name %s in %s; give both the same", place, card.Name, other.Name, other.place)
@@ -129,7 +146,7 @@ func (src *Source) checkNames() error {
 // fitsRosters keeps a card from being pinned that would stop the daemon's next start.
 func fitsRosters(dir string, own, card keys.Card) (err error) {
 	src := &Source{dir: dir, own: own}
-	if src.settings, err = readSettings(dir); err != nil || src.readRosters() != nil || src.checkNames() != nil {
+	if src.settings, err = readSettings(dir); err != nil || src.readKeys() != nil || src.readRosters() != nil || src.checkNames() != nil {
 		return nil //nolint:nilerr // those faults are not the card's, and check names them
 	}
 	if src.cards = []keys.Card{card}; src.checkNames() != nil {
@@ -161,7 +178,7 @@ func (c *compiler) consortia() error {
 		c.out.Consortia = append(c.out.Consortia, consortium.Config{Name: s.Name, Members: members, Limits: limits})
 		c.out.Export.Peers[s.Name], c.out.Export.Consortia[s.Name] = policy.Peer{Name: s.Name, Groups: common.Groups}, true
 		for _, card := range members {
-			if card.Key == c.out.Card.Key {
+			if card.Key == c.rosters[i].own {
 				c.judgeOwnCard(path, card)
 				continue
 			}

@@ -39,7 +39,7 @@ func Shared(dir string) ([]byte, error) {
 		return nil, err
 	}
 	d := dowry{Format: dowryFormat, Files: map[string]string{}, Endpoints: src.own.Endpoints}
-	for _, pattern := range []string{settingsFile, dropInDir + "/*.yaml", "*.rego", identityFile, cardsFile} {
+	for _, pattern := range []string{settingsFile, dropInDir + "/*.yaml", "*.rego", identityFile, previousFile, cardsFile} {
 		names, _ := fs.Glob(os.DirFS(dir), pattern) // the patterns are sound
 		for _, name := range names {
 			text, err := textfile.Read(filepath.Join(dir, name))

@@ -20,6 +20,7 @@ type Source struct {
 	policy   *policy.Policy
 	rules    []string // see readRules
 	identity *keys.Identity
+	previous *keys.Identity // nil outside a rotation
 	own      keys.Card
 	cards    []keys.Card
 	rosters  []roster // of settings.Consortia
@@ -33,10 +34,7 @@ func Load(dir string) (_ *Source, err error) {
 	if src.settings, err = readSettings(dir); err != nil {
 		return nil, err
 	}
-	if src.identity, err = loadIdentity(dir); err != nil {
-		return nil, err
-	}
-	if src.own, err = src.settings.card(src.identity); err != nil {
+	if err = src.readKeys(); err != nil {
 		return nil, err
 	}
 	if src.tokens, err = Tokens(dir); err != nil {
@@ -65,11 +63,21 @@ func Load(dir string) (_ *Source, err error) {
 	return src, src.tryPolicy(cfg.Export, v)
 }
 
-// WithCurrentCards returns the same settings and policy with the cards that are pinned now.
+// WithCurrentCards returns the same settings and policy with the keys that there are
+// now, and the cards that are pinned now. It reads the rosters only if they no longer fit.
 func (src *Source) WithCurrentCards() (_ *Source, err error) {
 	next := *src
+	if err = next.readKeys(); err != nil {
+		return nil, err
+	}
 	if next.cards, err = distinctCards(src.dir, src.own); err != nil {
 		return nil, err
+	}
+	rekeyed := next.own.Key != src.own.Key || (next.previous == nil) != (src.previous == nil)
+	if rekeyed || next.checkNames() != nil {
+		if err = next.readRosters(); err != nil {
+			return nil, err
+		}
 	}
 	return &next, next.checkNames()
 }

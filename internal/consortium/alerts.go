@@ -62,6 +62,7 @@ func (c *circle) sign(limits Limits) (alerts []gossip.Alert, bytes int64, err er
 			alerts, bytes = append(alerts, a), bytes+int64(len(body))
 		}
 		own.save()
+		signers(tx).Put([]byte(c.name), own.origin)
 		return nil
 	})
 	return alerts, bytes, err

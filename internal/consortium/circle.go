@@ -33,6 +33,9 @@ type circle struct {
 func (s *Service) join(cfg Config) (*circle, error) {
 	c := &circle{Service: s, name: cfg.Name, tag: tagOf(cfg.Name), touched: make(chan struct{}, 1), importing: map[keys.PublicKey]bool{}}
 	c.config.Store(&cfg)
+	if err := c.signAgain(); err != nil {
+		return nil, err
+	}
 	positions, err := c.positions(cfg.Members)
 	if err != nil {
 		return nil, err

@@ -123,11 +123,14 @@ func (s *Service) Configure(consortia []Config) {
 }
 
 // Stop leaves what is in the outboxes for the next start.
-func (s *Service) Stop() {
+func (s *Service) Stop() { s.Release().Close() }
+
+// Release is Stop, but returns the socket open.
+func (s *Service) Release() net.PacketConn {
 	s.Configure(nil)
 	s.stop()
 	s.running.Wait()
-	s.conn.Close()
+	return s.conn
 }
 
 func (s *Service) receive(from keys.PublicKey, payload []byte) {

@@ -67,9 +67,9 @@ func (m *Mesh) admit(ctx context.Context, stranger *seat) error {
 	}
 	enquires := pattern[0] == patternEnquiry && m.answer != nil
 	if err == nil && enquires {
-		e, err = readEnquiry(stranger.sock, m.id)
+		e, err = readEnquiry(stranger.sock, m.identities()...)
 	} else if err == nil {
-		k, err = readKnock(io.MultiReader(bytes.NewReader(pattern[:]), stranger.sock), m.id)
+		k, err = readKnock(io.MultiReader(bytes.NewReader(pattern[:]), stranger.sock), m.identities()...)
 	}
 	if !m.strangers.leave(stranger) {
 		return errCrowdedOut

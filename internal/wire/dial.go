@@ -9,12 +9,14 @@ import (
 	"os"
 	"strings"
 	"time"
+
+	"example.org/disco/keys"
 )
 
 var (
 	errNoAnswer = fmt.Errorf("the handshake did not finish within %v", handshakeTimeout)
-	// A listener tells a stranger nothing, so the dialer has to guess.
-	errTurnedAway = errors.New("the peer hung up during the handshake; it may not have added our card, or our copy of its card may be out of date")
+	// ErrTurnedAway has to guess, since a listener tells a stranger nothing.
+	ErrTurnedAway = errors.New("the peer hung up during the handshake; it may not have added our card, or our copy of its card may be out of date")
 )
 
 // dialLoop dials whenever the peer has no connection, until p.ctx ends.
@@ -60,7 +62,16 @@ func (p *peer) dialEndpoints() {
 	p.failed(errors.New(strings.Join(failures, "; ")))
 }
 
-func (p *peer) dial(endpoint string) error {
+func (p *peer) dial(endpoint string) (err error) {
+	for _, id := range p.likelyIdentities() {
+		if err = p.dialAs(id, endpoint); !errors.Is(err, ErrTurnedAway) {
+			break
+		}
+	}
+	return err
+}
+
+func (p *peer) dialAs(id *keys.Identity, endpoint string) error {
 	ctx, cancel := context.WithTimeout(p.ctx, connectTimeout)
 	defer cancel()
 	sock, err := p.mesh.connect(ctx, "tcp", endpoint)
@@ -68,19 +79,28 @@ func (p *peer) dial(endpoint string) error {
 		return err
 	}
 	defer context.AfterFunc(p.ctx, func() { sock.Close() })()
+	p.mu.Lock()
+	p.dialled = hostOf(sock.RemoteAddr())
+	p.mu.Unlock()
 
-	var s *session
-	if err = sock.SetDeadline(time.Now().Add(handshakeTimeout)); err == nil {
-		s, err = initiate(sock, p.mesh.id, p.card.Key, p.nextHello())
-	}
+	s, err := greet(sock, id, p.card.Key, p.nextHello())
 	if err != nil {
 		sock.Close()
-		if hungUp(err) {
-			return errTurnedAway
-		}
 		return err
 	}
 	return p.settle(s)
+}
+
+// greet is initiate within a time limit.
+func greet(sock net.Conn, id *keys.Identity, remote keys.PublicKey, ours hello) (*session, error) {
+	if err := sock.SetDeadline(time.Now().Add(handshakeTimeout)); err != nil {
+		return nil, err
+	}
+	s, err := initiate(sock, id, remote, ours)
+	if hungUp(err) {
+		return nil, ErrTurnedAway
+	}
+	return s, err
 }
 
 // explainHandshake also strips the local port, so that a failure reads the

@@ -101,20 +101,17 @@ func enquireOn(sock net.Conn, id *keys.Identity, key keys.RouteKey, question []b
 }
 
 // readEnquiry runs the listener's side as far as the question.
-func readEnquiry(sock net.Conn, id *keys.Identity) (e Enquiry, err error) {
+func readEnquiry(sock net.Conn, ids ...*keys.Identity) (e Enquiry, err error) {
 	first, err := readPrefixed(sock, nil, maxHandshake)
 	if err != nil {
 		return e, err
 	}
-	state, err := newEnquiryHandshake(id, nil)
+	o, err := openFirst(first, ids, newEnquiryHandshake)
 	if err != nil {
 		return e, err
 	}
-	opening, _, _, err := state.ReadMessage(nil, first)
-	if err != nil {
-		return e, errWrongKey
-	}
-	if e, err = parseOpening(opening); err != nil {
+	id, state := o.id, o.state
+	if e, err = parseOpening(o.payload); err != nil {
 		return e, err
 	}
 	// Any epoch will do here, so that the enquirer can be told if its own has ended.

@@ -28,13 +28,14 @@ type hello struct {
 	oldest, newest byte // the versions that the sender speaks
 	boot           bootID
 	serial         uint64 // rises with each hello under one boot id
+	clock          int64  // the sender's, in Unix milliseconds; 0 if it does not say
 }
 
 const helloSize = 2 + len(bootID{}) + 8
 
 func (h hello) marshal() []byte {
 	b := append([]byte{h.oldest, h.newest}, h.boot[:]...)
-	return binary.BigEndian.AppendUint64(b, h.serial)
+	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(b, h.serial), uint64(h.clock))
 }
 
 // parseHello ignores whatever a later version appends.
@@ -42,7 +43,11 @@ func parseHello(b []byte) (hello, error) {
 	if len(b) < helloSize {
 		return hello{}, fmt.Errorf("%w: short hello", errProtocol)
 	}
-	return hello{oldest: b[0], newest: b[1], boot: bootID(b[2:18]), serial: binary.BigEndian.Uint64(b[18:])}, nil
+	h := hello{oldest: b[0], newest: b[1], boot: bootID(b[2:18]), serial: binary.BigEndian.Uint64(b[18:])}
+	if len(b) >= helloSize+8 {
+		h.clock = int64(binary.BigEndian.Uint64(b[helloSize:]))
+	}
+	return h, nil
 }
 
 func (h hello) checkVersion(theirs hello) error {
@@ -60,6 +65,10 @@ type session struct {
 	in   *frameReader
 	out  *frameWriter
 	boot bootID // the other side's
+
+	// Of a peer's session only.
+	local keys.PublicKey // ours
+	clock reading
 }
 
 func newSession(sock net.Conn, in, out *noise.CipherState, boot bootID) *session {
@@ -119,6 +128,7 @@ func initiate(sock net.Conn, id *keys.Identity, remote keys.PublicKey, ours hell
 		return nil, err
 	}
 	s := newSession(sock, in, out, theirs.boot)
+	s.local, s.clock = id.PublicKey(), readClock(theirs)
 	return s, s.out.write(frame{kind: kindKeepAlive})
 }
 
@@ -128,10 +138,11 @@ type knock struct {
 	key   keys.PublicKey
 	hello hello
 	state *noise.HandshakeState
+	local keys.PublicKey // the one of ours that it was meant for
 }
 
 // readKnock starts the listener's side of the handshake. It writes nothing.
-func readKnock(src io.Reader, id *keys.Identity) (knock, error) {
+func readKnock(src io.Reader, ids ...*keys.Identity) (knock, error) {
 	var pattern [1]byte
 	if _, err := io.ReadFull(src, pattern[:]); err != nil {
 		return knock{}, err
@@ -143,16 +154,12 @@ func readKnock(src io.Reader, id *keys.Identity) (knock, error) {
 	if err != nil {
 		return knock{}, err
 	}
-	state, err := newHandshake(id, nil)
+	o, err := openFirst(first, ids, newHandshake)
 	if err != nil {
 		return knock{}, err
 	}
-	payload, _, _, err := state.ReadMessage(nil, first)
-	if err != nil {
-		return knock{}, errWrongKey
-	}
-	theirs, err := parseHello(payload)
-	return knock{key: keys.PublicKey(state.PeerStatic()), hello: theirs, state: state}, err
+	theirs, err := parseHello(o.payload)
+	return knock{key: keys.PublicKey(o.state.PeerStatic()), hello: theirs, state: o.state, local: o.id.PublicKey()}, err
 }
 
 // answer finishes the listener's side. It waits for the first transport
@@ -170,6 +177,7 @@ func (k knock) answer(sock net.Conn, ours hello) (*session, error) {
 		return nil, err
 	}
 	s := newSession(sock, in, out, k.hello.boot)
+	s.local, s.clock = k.local, readClock(k.hello)
 	_, err = s.expect(kindKeepAlive)
 	return s, err
 }

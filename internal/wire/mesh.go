@@ -8,6 +8,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"example.org/disco/keys"
 )
@@ -23,6 +24,8 @@ var (
 // Config is what a Mesh needs. Identity and Serve are required.
 type Config struct {
 	Identity *keys.Identity
+	// Previous is the key that is being rotated out, or nil.
+	Previous *keys.Identity
 
 	// Listener is where peers dial us; nil means that we only dial.
 	// Run closes it.
@@ -45,7 +48,7 @@ type Config struct {
 // A Mesh keeps one connection to each pinned peer. Its methods are safe for
 // concurrent use.
 type Mesh struct {
-	id       *keys.Identity
+	ids      atomic.Pointer[[]*keys.Identity]
 	listener net.Listener
 	serve    func(context.Context, keys.Card, *Conn) error
 	answer   func(context.Context, Enquiry)
@@ -66,8 +69,7 @@ type Mesh struct {
 // NewMesh returns a mesh without peers, which does nothing until it is run.
 func NewMesh(cfg Config) *Mesh {
 	log := cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
-	return &Mesh{
-		id:        cfg.Identity,
+	m := &Mesh{
 		listener:  cfg.Listener,
 		serve:     cfg.Serve,
 		answer:    cfg.Answer,
@@ -77,6 +79,8 @@ func NewMesh(cfg Config) *Mesh {
 		refusals:  newRefusals(log),
 		turns:     turns{held: make(map[string]chan struct{})},
 	}
+	m.SetIdentities(cfg.Identity, cfg.Previous)
+	return m
 }
 
 // Run dials and accepts peers until ctx ends, and returns nil once all its
@@ -127,7 +131,7 @@ func (m *Mesh) start(ctx context.Context) error {
 func (m *Mesh) SetPeers(cards []keys.Card) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	old, faults := m.byName, findFaults(cards, m.id.PublicKey())
+	old, faults := m.byName, findFaults(cards, m.identities()[0].PublicKey())
 	m.byName, m.byKey = make(map[string]*peer), make(map[keys.PublicKey]*peer)
 	for _, card := range cards {
 		if m.byName[card.Name] != nil {

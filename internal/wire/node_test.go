@@ -18,6 +18,7 @@ import (
 type node struct {
 	*Mesh
 	t    *testing.T
+	id   *keys.Identity
 	card keys.Card
 	stop func()
 
@@ -36,7 +37,7 @@ func newIdentity(t testing.TB) *keys.Identity {
 }
 
 func newNode(t *testing.T, id *keys.Identity, name string, l net.Listener, endpoints ...string) *node {
-	n := &node{t: t, card: id.Card(name, 64500, endpoints, nil)}
+	n := &node{t: t, id: id, card: id.Card(name, 64500, endpoints, nil)}
 	n.Mesh = NewMesh(Config{
 		Identity: id,
 		Listener: l,

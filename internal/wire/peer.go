@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"log/slog"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -31,6 +32,7 @@ type peer struct {
 	latest    link
 	replays   replayFilter
 	lastError string
+	dialled   netip.Addr // where an endpoint last answered
 }
 
 // A link is a settled connection, alive or not.
@@ -39,6 +41,8 @@ type link struct {
 	boot   bootID // the other side's
 	number uint64 // given by the leader
 	since  time.Time
+	local  keys.PublicKey // ours
+	clock  reading
 }
 
 func newPeer(m *Mesh, card keys.Card, fault error) *peer {
@@ -68,7 +72,7 @@ func (p *peer) start(ctx context.Context) {
 }
 
 func (p *peer) nextHello() hello {
-	return hello{oldest: oldestVersion, newest: newestVersion, boot: p.boot, serial: p.serial.Add(1)}
+	return hello{oldest: oldestVersion, newest: newestVersion, boot: p.boot, serial: p.serial.Add(1), clock: time.Now().UnixMilli()}
 }
 
 func (p *peer) fresh(h hello) bool {
@@ -95,7 +99,8 @@ func (p *peer) adopt(s *session, number uint64) *Conn {
 	if p.latest.conn != nil {
 		p.latest.conn.end(errReplaced)
 	}
-	p.latest = link{conn: newConn(p.ctx, s), boot: s.boot, number: number, since: time.Now()}
+	p.latest = link{conn: newConn(p.ctx, s), boot: s.boot, number: number, since: time.Now(), local: s.local, clock: s.clock}
+	p.endIfRetired() // during the handshake
 	p.lastError = ""
 	return p.latest.conn
 }

@@ -25,7 +25,7 @@ var (
 // settle takes over s: it becomes the peer's connection, or is closed.
 func (p *peer) settle(s *session) error {
 	decide := p.follow
-	if ours := p.mesh.id.PublicKey(); bytes.Compare(ours[:], p.card.Key[:]) < 0 {
+	if bytes.Compare(s.local[:], p.card.Key[:]) < 0 {
 		decide = p.lead
 	}
 	c, err := decide(s)

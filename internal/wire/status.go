@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"maps"
 	"net"
+	"net/netip"
 	"os"
 	"slices"
 	"sync"
@@ -25,6 +26,12 @@ type PeerStatus struct {
 	Since      time.Time `json:"since,omitzero"`        // only while connected
 	RemoteAddr string    `json:"remote_addr,omitempty"` // only while connected
 	LastError  string    `json:"last_error,omitempty"`  // why it is not; empty during the first attempt
+	// ClockAhead is by how many seconds its clock was ahead of ours in the handshake.
+	ClockAhead float64 `json:"clock_ahead_seconds,omitempty"`
+	// Pins is set only while we rotate our key.
+	Pins Pin `json:"pins_key,omitempty"`
+	// Refused is why we have just refused a call from its address, while it is not connected.
+	Refused Refusal `json:"refused,omitempty"`
 }
 
 // A Refusal names why an incoming handshake failed.
@@ -57,7 +64,12 @@ func (m *Mesh) Status() Status {
 func (p *peer) status() PeerStatus {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	status := PeerStatus{Name: p.card.Name}
+	status := PeerStatus{Name: p.card.Name, Pins: p.pin()}
+	if p.live() {
+		status.ClockAhead = p.latest.clock.ahead().Seconds()
+	} else {
+		status.Refused = p.mesh.refusals.hintFrom(p.dialled)
+	}
 	switch c := p.latest.conn; {
 	case p.live():
 		status.Connected, status.Since, status.RemoteAddr = true, p.latest.since, c.RemoteAddr().String()
@@ -77,16 +89,18 @@ type refusals struct {
 	mu     sync.Mutex
 	counts map[Refusal]uint64
 	logged map[Refusal]time.Time
+	hints  map[netip.Addr]hint
 }
 
 func newRefusals(log *slog.Logger) *refusals {
-	return &refusals{log: log, counts: make(map[Refusal]uint64), logged: make(map[Refusal]time.Time)}
+	return &refusals{log: log, counts: make(map[Refusal]uint64), logged: make(map[Refusal]time.Time), hints: make(map[netip.Addr]hint)}
 }
 
 func (r *refusals) add(from net.Addr, err error) {
 	reason := refusalOf(err)
 	r.mu.Lock()
 	r.counts[reason]++
+	r.noteHint(from, reason)
 	total, due := r.counts[reason], time.Since(r.logged[reason]) >= noisyLogEvery
 	if due {
 		r.logged[reason] = time.Now()
