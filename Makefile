@@ -24,7 +24,8 @@ STAMP = -X main.version=$(VERSION)
 build:
 	go build -ldflags '$(STAMP)' -o bin/disco ./cmd/disco
 
-install: build
+# As root, use what is built: Go is seldom on root's path.
+install: $(if $(shell command -v go),build)
 	packaging/stage bin/disco bin/disco '$(DESTDIR)$(PREFIX)'
 
 # Needs dpkg-deb.
