@@ -19,7 +19,7 @@ const defaultV6Length = 48
 type key struct {
 	name   string
 	mask   *event.Mask   // nil: the whole address
-	bucket time.Duration // times only; 0: the exact time
+	bucket time.Duration // of a time, or else of an integer, as a plain number; 0: the exact value
 }
 
 func (c *compiler) keys(q *Query) error {
@@ -64,6 +64,12 @@ func (k *key) coarsen(lengths string, kind event.Kind) (err error) {
 			return errors.New("the interval cannot be zero")
 		}
 		return err
+	case event.Int:
+		step, err := strconv.ParseInt(lengths, 10, 64)
+		if k.bucket = time.Duration(step); err != nil || step <= 0 {
+			return fmt.Errorf("%.20q is not a step; want a whole number from 1", lengths)
+		}
+		return nil
 	case event.Address, event.Undefined:
 		var numbers []int
 		for length := range strings.SplitSeq(lengths, "/") {
@@ -77,7 +83,7 @@ func (k *key) coarsen(lengths string, kind event.Kind) (err error) {
 		k.mask = &mask
 		return err
 	}
-	return fmt.Errorf("only addresses and times can be coarsened, and this is of kind %s", kind)
+	return fmt.Errorf("only addresses, times and integers can be coarsened, and this is of kind %s", kind)
 }
 
 // MaskOf checks an IPv4 length and, optionally, an IPv6 length, which is otherwise 48.
@@ -99,7 +105,7 @@ func (k key) column(b *event.Batch) *event.Column {
 	case k.mask != nil:
 		return c.Masked(*k.mask)
 	case k.bucket > 0:
-		starts := &event.Column{Name: c.Name, Kind: event.Time, Words: make([]uint64, len(c.Words)), Absent: c.Absent}
+		starts := &event.Column{Name: c.Name, Kind: c.Kind, Words: make([]uint64, len(c.Words)), Absent: c.Absent}
 		for i, word := range c.Words {
 			starts.Words[i] = uint64(roundDown(int64(word), int64(k.bucket)))
 		}

@@ -95,6 +95,8 @@ func (q *Query) Selection() Spec {
 		text := k.name
 		if k.mask != nil {
 			text += fmt.Sprintf("/%d/%d", k.mask.V4, k.mask.V6)
+		} else if a, _ := vocab.Lookup(k.name); k.bucket > 0 && a.Kind == event.Int {
+			text += fmt.Sprintf("/%d", int64(k.bucket))
 		} else if k.bucket > 0 {
 			text += "/" + k.bucket.String()
 		}

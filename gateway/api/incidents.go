@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.org/disco/agents/assessor"
+	"example.org/disco/agents/detector"
 	"example.org/disco/core/client"
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
@@ -16,7 +17,12 @@ import (
 const routeIncidents = "/v1/incidents"
 
 // Detection describes the detector.
-type Detection struct{}
+type Detection struct {
+	PPS int64 `json:"pps"`
+	detector.Status
+	Restarts  int64  `json:"restarts"`
+	LastError string `json:"last_error,omitempty"`
+}
 
 var incidentRoutes = []route{
 	{http.MethodGet, routeIncidents, watches, false, answer((*call).incidents)},
