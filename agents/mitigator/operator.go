@@ -80,15 +80,17 @@ func (m *Mitigator) decide(id string, change func(*Remedy, time.Time) error) (Re
 
 // Dismiss ends every lease, for a mitigator that is to have no successor. Run must have returned.
 func (m *Mitigator) Dismiss(ctx context.Context) error {
-	m.mu.Lock()
-	for _, x := range m.ledger.Remedies {
-		if x.open() {
-			m.withdraw(x, SwitchedOff, clock())
+	dismiss := func() error {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		for _, x := range m.ledger.Remedies {
+			if x.open() {
+				m.withdraw(x, SwitchedOff, clock())
+			}
 		}
+		return m.commit()
 	}
-	err := m.commit()
-	m.mu.Unlock()
-	return cmp.Or(err, m.publish(ctx))
+	return cmp.Or(dismiss(), m.publish(ctx), dismiss()) // the second saves that all was published
 }
 
 // Remedies returns the open ones and some history, newest first.

@@ -47,11 +47,13 @@ func optional[T any](e *reading, name string, otherwise T) T {
 }
 
 func (e *reading) number(name string, limit int) int {
-	n := optional(e, name, Any)
-	if e.Get(name, new(int)) && (n < 0 || n > limit) {
+	n := optional[*int](e, name, nil)
+	if n == nil {
+		return Any
+	} else if *n < 0 || *n > limit {
 		e.failed = true
 	}
-	return n
+	return *n
 }
 
 func (e *reading) text(name string) string {

@@ -71,7 +71,7 @@ func ranged[T cmp.Ordered](k *mitigatorKeys, key string, value, otherwise, least
 }
 
 func (k *mitigatorKeys) duration(key string, value units.Duration, otherwise, least time.Duration) time.Duration {
-	return time.Duration(ranged(k, key, value, units.Duration(otherwise), units.Duration(least), units.Duration(longestLease)))
+	return ranged(k, key, time.Duration(value), otherwise, least, longestLease)
 }
 
 func (k *mitigatorKeys) lengths(key string, l lengths, ipv4, ipv6 int) mitigator.Lengths {

@@ -97,16 +97,21 @@ func (l *lab) daemon(host, format string, args ...any) {
 }
 
 // manual writes the configuration that the manual shows, and then more, to a file.
-func (l *lab) manual(language, more string) string {
-	page, err := os.ReadFile("../../docs/routing.md")
-	l.ok(err)
-	block := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindSubmatch(page)
-	if block == nil {
-		l.Fatalf("the manual has no configuration for %s", language)
-	}
+func (l *lab) manual(page, language, more string) string {
 	path := filepath.Join(l.dir, language+".conf")
-	l.ok(os.WriteFile(path, append(block[1], more...), 0o644))
+	l.ok(os.WriteFile(path, []byte(l.example(page, language)+more), 0o644))
 	return path
+}
+
+// example returns a page's first block in a language.
+func (l *lab) example(page, language string) string {
+	text, err := os.ReadFile("../../docs/" + page + ".md")
+	l.ok(err)
+	block := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindSubmatch(text)
+	if block == nil {
+		l.Fatalf("%s has no configuration for %s", page, language)
+	}
+	return string(block[1])
 }
 
 func (l *lab) until(what string, done func() bool) {

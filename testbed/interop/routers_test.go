@@ -47,13 +47,13 @@ func TestEnquiriesCrossBIRDAndFRRAndARelay(t *testing.T) {
 		l.run("ip -n %s route add %s via %s", route[0], route[1], route[2])
 	}
 
-	l.daemon(bird, "bird -f -c %s -s %s/bird.ctl", l.manual("bird", ""), l.dir)
+	l.daemon(bird, "bird -f -c %s -s %s/bird.ctl", l.manual("routing", "bird", ""), l.dir)
 	state := filepath.Join(l.dir, "frr")
 	l.ok(errors.Join(os.Mkdir(state, 0o777), os.Chmod(state, 0o777)))
 	common := fmt.Sprintf("-z %[1]s/zserv --vty_socket %[1]s -P 0 --log stdout", state)
 	l.daemon(frr, "/usr/lib/frr/zebra -f /dev/null -i %s/zebra.pid %s", state, common)
 	l.until("zebra", func() bool { _, err := os.Stat(state + "/zserv"); return err == nil })
-	l.daemon(frr, "/usr/lib/frr/bgpd -f %s -i %s/bgpd.pid %s", l.manual("frr", relayAtFRR), state, common)
+	l.daemon(frr, "/usr/lib/frr/bgpd -f %s -i %s/bgpd.pid %s", l.manual("routing", "frr", relayAtFRR), state, common)
 
 	// Where each router sends its own and the other's traffic.
 	forwarding := func() (hops []string) {
