@@ -1,5 +1,14 @@
 package gateway
 
-import "example.org/disco/gateway/api"
+import (
+	"example.org/disco/gateway/api"
+	"example.org/disco/gateway/config"
+)
 
-func (g *Gateway) console() api.Console { return api.Console{} }
+func (g *Gateway) console() api.Console {
+	return api.Console{Config: func() *config.Config {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		return g.config
+	}}
+}

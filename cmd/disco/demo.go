@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"example.org/disco/gateway/config"
 	"example.org/disco/testbed"
 )
 
@@ -32,6 +34,9 @@ export is of generated router traffic, or of the given files.`,
 			if err := bed.Demo(ctx, paths, c.printStep); err != nil || !stay {
 				return err
 			}
+			if err := c.printConsoles(ctx, bed); err != nil {
+				return err
+			}
 			at := func(domain string) string { return "disco -C " + filepath.Join(root, domain) }
 			c.say("The domains run until you interrupt this. In another terminal, try:\n  %s status\n  %s lookup '*' --by origin,type\n  %s rejects",
 				at("isp-a"), at("isp-b"), at("isp-b"))
@@ -39,8 +44,27 @@ export is of generated router traffic, or of the given files.`,
 			return nil
 		},
 	}
-	cmd.Flags().BoolVar(&stay, "stay", false, "keep the domains running afterwards, to be explored")
+	cmd.Flags().BoolVar(&stay, "stay", false, "keep the domains running afterwards, to be explored in their consoles")
 	return cmd
+}
+
+// printConsoles gives each domain an address that signs in. The secret follows the #, which no request carries.
+func (c *cli) printConsoles(ctx context.Context, bed *testbed.Bed) error {
+	c.say("Each domain has a console. These addresses sign you in:")
+	for _, d := range bed.Running() {
+		address, secret, err := d.OpenConsole(ctx, config.Token{Name: "demo", Operator: true})
+		if err != nil {
+			return err
+		}
+		console := struct {
+			Domain  string `json:"domain"`
+			Console string `json:"console"`
+		}{d.Card.Name, address + "#token=" + secret}
+		if err := c.result(console, "  %-12s %s", console.Domain, console.Console); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (c *cli) printStep(step testbed.Step) error {

@@ -72,6 +72,8 @@ func (c *call) enquire(s *sender) (none core.Outcome, err error) {
 	}
 	if refusal, refused := errors.AsType[*enquiry.Refusal](err); refused {
 		return none, &Error{Message: refusal.Error(), Refused: refusal.Reason, status: http.StatusBadGateway}
+	} else if _, faulty := errors.AsType[*query.Error](err); err != nil && !faulty && c.ctx.Err() == nil {
+		return none, refuse(http.StatusBadGateway, "%v", err) // no route or no answer, which is no fault of the daemon's
 	}
 	if err == nil {
 		err = s.send(frame{Answer: &a})

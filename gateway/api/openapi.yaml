@@ -3,10 +3,12 @@ info:
   title: disco agents' API
   version: "1"
   description: |
-    Publish, look up, subscribe, zoom and reply.
+    Publish, look up, subscribe, zoom and reply; and for operators, all that the console shows and does.
 
-    Every route needs a token from `disco token create`. A token that is confined to types and
-    prefixes gets the answers that it would get if no other events existed.
+    Every route but the console's files and `/healthz` needs a token from `disco token create`. Those
+    tagged `watch` need one made with `--operator`, and those tagged `decide` one that is not read-only
+    either. A token that is confined to types and prefixes gets the answers that it would get if no
+    other events existed.
 
     A streamed answer is JSON Lines: each line is a `Line`, and the last has `end` or `error`. Without
     one of those, the answer was cut short. Answers may gain members, and streams kinds of lines;
@@ -176,6 +178,191 @@ paths:
           description: The name is stored
           content: {application/json: {schema: {$ref: "#/components/schemas/Declaration"}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/token:
+    get:
+      operationId: describeToken
+      summary: The domain, and what the token may do
+      responses:
+        "200":
+          description: The token, without its secret
+          content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/status:
+    get:
+      operationId: status
+      summary: Peers, feeds, sensors, stores and agents
+      tags: [watch]
+      responses:
+        "200":
+          description: What `disco status --json` prints
+          content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sharing:
+    get:
+      operationId: sharing
+      summary: The feeds to a peer or consortium, and the policy's plans for those and for its enquiries
+      tags: [watch]
+      parameters:
+        - {name: peer, in: query, schema: {type: string}, description: "Without it, the plans for a stranger"}
+      responses:
+        "200":
+          description: As the configuration in force has it
+          content: {application/json: {schema: {$ref: "#/components/schemas/Sharing"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/records/{book}:
+    get:
+      operationId: records
+      summary: The audit trail or the rejects, the newest first
+      tags: [watch]
+      parameters:
+        - {name: book, in: path, required: true, schema: {type: string, enum: [audit, rejects]}}
+        - {name: peer, in: query, schema: {type: string}, description: A peer or a consortium}
+        - {name: action, in: query, schema: {$ref: "#/components/schemas/Texts"}}
+        - {name: before, in: query, schema: {type: integer, format: int64}, description: From an earlier answer}
+      responses:
+        "200":
+          description: Up to 100 records, found among up to 100,000
+          content: {application/json: {schema: {$ref: "#/components/schemas/Records"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/incidents:
+    get:
+      operationId: listIncidents
+      summary: The attacks that this domain or a peer has reported
+      tags: [watch]
+      responses:
+        "200":
+          description: The latest first
+          content: {application/json: {schema: {$ref: "#/components/schemas/Incidents"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/incidents/{id}:
+    get:
+      operationId: incident
+      summary: The course of one
+      tags: [watch]
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: The incident, with its steps and phases
+          content: {application/json: {schema: {$ref: "#/components/schemas/Timeline"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/remedies:
+    get:
+      operationId: listRemedies
+      summary: The mitigator's open remedies, and some history
+      tags: [watch]
+      responses:
+        "200":
+          description: The newest first
+          content: {application/json: {schema: {$ref: "#/components/schemas/Remedies"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/remedies/{id}/approve:
+    post:
+      operationId: approve
+      summary: Put a proposal into force
+      tags: [decide]
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: The remedy as it now stands
+          content: {application/json: {schema: {$ref: "#/components/schemas/Remedy"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/remedies/{id}/withdraw:
+    post:
+      operationId: withdraw
+      summary: End a rule, or turn a proposal down
+      tags: [decide]
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: The remedy as it now stands
+          content: {application/json: {schema: {$ref: "#/components/schemas/Remedy"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/route:
+    post:
+      operationId: route
+      summary: The routes to addresses, and whether their holders can be asked
+      tags: [watch]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Addresses"}}}
+      responses:
+        "200":
+          description: One for each address
+          content: {application/json: {schema: {type: array, nullable: true, items: {$ref: "#/components/schemas/Route"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/enquire:
+    post:
+      operationId: enquire
+      summary: A lookup in the domain that holds an address
+      description: The first line has `answer`. If that domain refuses, the status is 502 and the error has `refused`.
+      tags: [decide]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Enquiry"}}}
+      responses:
+        "200": {$ref: "#/components/responses/Stream"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/graph:
+    post:
+      operationId: graph
+      summary: A task's steps
+      description: With `at` it asks other domains, which a read-only token may not.
+      tags: [watch]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Task"}}}
+      responses:
+        "200":
+          description: The steps, depth first
+          content: {application/json: {schema: {$ref: "#/components/schemas/Graph"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /metrics:
+    get:
+      operationId: metrics
+      summary: Counters for Prometheus; not for confined tokens
+      responses:
+        "200":
+          description: The text exposition format
+          content: {text/plain: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /healthz:
+    get:
+      operationId: health
+      summary: Whether the daemon takes writes
+      security: []
+      responses:
+        "200":
+          description: It does
+          content: {text/plain: {schema: {type: string}}}
+        "503":
+          description: It does not
+          content: {text/plain: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /:
+    get:
+      operationId: console
+      summary: The console
+      security: []
+      responses:
+        "200":
+          description: Its one document
+          content: {text/html: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /console/{file}:
+    get:
+      operationId: consoleFile
+      summary: One of the console's scripts, styles or pictures
+      security: []
+      parameters:
+        - {name: file, in: path, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: The file
+          content: {"*/*": {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
 components:
   securitySchemes:
     token: {type: http, scheme: bearer}
@@ -196,10 +383,11 @@ components:
     Error:
       description: |
         400 a malformed request; 401 no valid token; 403 not allowed to this token; 404 no such route or
-        subscription; 413 a body over its limit, which is 1 MiB except for publishing; 422 a query over its
+        thing; 409 a remedy in another state; 413 a body over its limit, which is 1 MiB except for
+        publishing; 421 a public route on loopback under another name than localhost; 422 a query over its
         memory limit; 429 over 32 requests, or `http.subscriptions` subscriptions, at a time; 500 a fault in
-        the daemon; 503 it is stopping, or its cluster takes no writes; 504 the cluster did not confirm a
-        write, which may yet take effect; 507 its disk is full.
+        the daemon; 502 another domain refused, or could not be asked; 503 it is stopping, or its cluster
+        takes no writes; 504 the cluster did not confirm a write, which may yet take effect; 507 its disk is full.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
   schemas:
     Class: {type: string, description: Only the events of these nodes of a cluster, example: "site=ams,fra role=edge"}
@@ -335,6 +523,7 @@ components:
             events: {type: integer, format: int64, description: Matching events that the subscriber was too slow to take}
             uncounted: {type: boolean, description: "The node itself fell behind or lost touch with another, so more may be missing"}
         listeners: {$ref: "#/components/schemas/Listeners"}
+        answer: {$ref: "#/components/schemas/Answer"}
         end: {$ref: "#/components/schemas/Outcome"}
         error: {$ref: "#/components/schemas/Error"}
     Outcome:
@@ -388,3 +577,254 @@ components:
       properties:
         error: {type: string}
         part: {type: string, description: The member of the request that is wrong}
+        refused: {type: string, description: The reason of another domain that has said no}
+    Prefix: {type: string, description: "A single address has its full length", example: 203.0.113.7/32}
+    Token:
+      type: object
+      required: [domain, name, read_only]
+      properties:
+        domain: {type: string}
+        name: {type: string}
+        created: {type: string, format: date-time}
+        expires: {type: string, format: date-time}
+        operator: {type: boolean}
+        read_only: {type: boolean}
+        types: {$ref: "#/components/schemas/Texts"}
+        prefixes: {$ref: "#/components/schemas/Texts"}
+    Status:
+      type: object
+      description: Each other part that is configured adds a member.
+      required: [domain, asn, started, peers, feeds, sensors, stores]
+      properties:
+        domain: {type: string}
+        asn: {type: integer, format: int64}
+        started: {type: string, format: date-time}
+        peers: {type: array, items: {type: object}}
+        feeds: {type: array, items: {type: object}}
+        sensors: {type: object}
+        stores: {type: object}
+    Sharing:
+      type: object
+      required: [recipients, feeds, answers]
+      properties:
+        recipients: {type: array, items: {$ref: "#/components/schemas/Recipient"}}
+        feeds: {type: array, items: {$ref: "#/components/schemas/SharedFeed"}}
+        answers: {type: array, items: {$ref: "#/components/schemas/Answering"}}
+        release: {type: boolean, description: "The release rule also judges each row"}
+    Recipient:
+      type: object
+      properties:
+        name: {type: string}
+        asn: {type: integer, format: int64}
+        consortium: {type: boolean}
+        groups: {type: array, nullable: true, items: {type: string}}
+    SharedFeed:
+      type: object
+      properties:
+        name: {type: string}
+        events: {$ref: "#/components/schemas/Type"}
+        where: {$ref: "#/components/schemas/Where"}
+        by: {$ref: "#/components/schemas/By"}
+        every: {$ref: "#/components/schemas/Duration"}
+        max: {type: integer, format: int64}
+        on_demand: {type: boolean}
+        rulings: {type: array, items: {$ref: "#/components/schemas/Ruling"}}
+        unasked: {type: integer, format: int64, description: "Types past the first 512, or after a failure"}
+    Answering:
+      type: object
+      properties:
+        assurance: {type: string, enum: [path, dns, pinned]}
+        rulings: {type: array, items: {$ref: "#/components/schemas/Ruling"}}
+        unasked: {type: integer, format: int64}
+    Ruling:
+      type: object
+      description: The plan for some labels of a type, and of those subtypes that have no ruling of their own
+      properties:
+        type: {type: string}
+        labels: {$ref: "#/components/schemas/Texts"}
+        plan: {type: object}
+        rule: {type: string}
+        error: {type: string}
+    Records:
+      type: object
+      required: [records]
+      properties:
+        records: {type: array, items: {$ref: "#/components/schemas/Record"}}
+        before: {type: integer, format: int64, description: "Asks for older ones, if there may be some"}
+    Record:
+      type: object
+      properties:
+        time: {type: string, format: date-time}
+        direction: {type: string, enum: [in, out]}
+        peer: {type: string}
+        consortium: {type: string}
+        action: {type: string}
+        assurance: {type: string}
+        feed: {type: string}
+        type: {type: string}
+        tlp: {type: string}
+        entry: {type: integer, format: int64}
+        rows: {type: integer, format: int64}
+        count: {type: integer, format: int64}
+        reason: {type: string}
+        rule: {type: string}
+        detail: {type: string}
+        example: {type: object, description: "The first rejected row"}
+    Incidents:
+      type: object
+      required: [incidents]
+      properties:
+        incidents: {type: array, items: {$ref: "#/components/schemas/Incident"}}
+        warnings: {$ref: "#/components/schemas/Texts"}
+    Incident:
+      type: object
+      required: [id, origin, state, onset]
+      properties:
+        id: {type: string}
+        origin: {type: string}
+        destination: {type: string}
+        state: {type: string, enum: [ongoing, ended, expired, reported]}
+        vector: {type: string}
+        confidence: {type: number}
+        onset: {type: string, format: date-time}
+        detected: {type: string, format: date-time}
+        last_seen: {type: string, format: date-time}
+        packets: {type: integer, format: int64}
+        bytes: {type: integer, format: int64}
+        pps: {type: integer, format: int64, description: "At its height"}
+        sources: {type: integer, format: int64}
+        evidence: {type: integer, format: int64, description: "Events with tag.incident, at the origin"}
+        reports: {type: integer, format: int64}
+        remedy: {type: string, description: "The last that was done about it"}
+        dry_run: {type: boolean}
+    Timeline:
+      allOf:
+        - $ref: "#/components/schemas/Incident"
+        - type: object
+          properties:
+            steps: {type: array, items: {$ref: "#/components/schemas/Step"}}
+            phases: {type: array, items: {$ref: "#/components/schemas/Phase"}}
+            warnings: {$ref: "#/components/schemas/Texts"}
+    Step:
+      type: object
+      properties:
+        time: {type: string, format: date-time}
+        kind: {type: string}
+        origin: {type: string}
+        detail: {type: string}
+    Phase:
+      type: object
+      properties:
+        name: {type: string, enum: [before, attack, remedied, after]}
+        since: {type: string, format: date-time}
+        until: {type: string, format: date-time}
+        packets: {type: integer, format: int64}
+        drops: {type: integer, format: int64}
+        overloads: {type: integer, format: int64}
+    Remedies:
+      type: object
+      required: [mode, remedies]
+      properties:
+        mode: {type: string, enum: ["off", dry-run, approve, auto]}
+        remedies: {type: array, items: {$ref: "#/components/schemas/Remedy"}}
+    Remedy:
+      type: object
+      required: [id, state]
+      properties:
+        id: {type: string}
+        state: {type: string, enum: [proposed, applied, withdrawn, refused]}
+        reason: {type: string, description: "Why it is not in force"}
+        dry_run: {type: boolean}
+        action: {type: string}
+        rule: {type: string}
+        destination: {$ref: "#/components/schemas/Prefix"}
+        origin: {type: string}
+        incident: {type: string}
+        report: {type: string}
+        reports: {type: integer, format: int64}
+        created: {type: string, format: date-time}
+        applied: {type: string, format: date-time}
+        expires: {type: string, format: date-time}
+    Addresses:
+      type: object
+      additionalProperties: false
+      properties:
+        addresses: {type: array, items: {$ref: "#/components/schemas/Prefix"}}
+    Route:
+      type: object
+      properties:
+        address: {type: string}
+        prefix: {$ref: "#/components/schemas/Prefix"}
+        origin_asn: {type: integer, format: int64}
+        as_path: {type: array, items: {type: integer, format: int64}}
+        rpki: {type: string}
+        enquirable: {type: boolean}
+        holder: {type: string, description: "Who would be asked"}
+        obstacle: {type: string, description: "Why nobody can be"}
+    Enquiry:
+      type: object
+      additionalProperties: false
+      required: [address, type]
+      properties:
+        address: {$ref: "#/components/schemas/Prefix"}
+        as: {type: array, items: {$ref: "#/components/schemas/Prefix"}, description: "The prefixes of ours to speak for"}
+        type: {$ref: "#/components/schemas/Type"}
+        where: {$ref: "#/components/schemas/Where"}
+        since: {$ref: "#/components/schemas/When"}
+        until: {$ref: "#/components/schemas/When"}
+        by: {$ref: "#/components/schemas/By"}
+        total: {$ref: "#/components/schemas/Total"}
+        agg: {$ref: "#/components/schemas/Agg"}
+        drop: {$ref: "#/components/schemas/Drop"}
+        sort: {$ref: "#/components/schemas/Sort"}
+        limit: {$ref: "#/components/schemas/Limit"}
+        groups: {$ref: "#/components/schemas/Groups"}
+        reason: {type: string, description: "Asks that domain to keep the events instead"}
+        keep: {type: integer, format: int64, description: "For how many nanoseconds"}
+    Answer:
+      type: object
+      properties:
+        domain: {type: string}
+        asn: {type: integer, format: int64}
+        assurance: {type: string, description: "How well we know that it was them"}
+        granted: {type: string, description: "How well they knew us"}
+        withheld: {$ref: "#/components/schemas/Texts"}
+        warnings: {$ref: "#/components/schemas/Texts"}
+        kept: {type: integer, format: int64}
+        until: {type: string, format: date-time}
+    Task:
+      type: object
+      additionalProperties: false
+      required: [id]
+      properties:
+        id: {type: string, description: "The id, or X-Trace metadata or a traceparent that has it"}
+        at: {type: array, items: {$ref: "#/components/schemas/Prefix"}, description: "Up to 8 addresses whose holders are asked"}
+        as: {type: array, items: {$ref: "#/components/schemas/Prefix"}}
+    Graph:
+      type: object
+      required: [id, steps]
+      properties:
+        id: {type: string}
+        began: {type: string, format: date-time}
+        steps: {type: array, items: {$ref: "#/components/schemas/Box"}}
+        notes: {$ref: "#/components/schemas/Texts"}
+        answers: {type: array, items: {$ref: "#/components/schemas/Answer"}}
+        holes: {type: array, items: {type: object}, description: "Domains that did not answer"}
+        warnings: {$ref: "#/components/schemas/Texts"}
+    Box:
+      type: object
+      description: A step. Its parents are given by their places among the steps, from 1.
+      properties:
+        parent: {type: integer, format: int64}
+        further: {type: array, items: {type: integer, format: int64}}
+        missing: {$ref: "#/components/schemas/Texts"}
+        op: {type: string}
+        domain: {type: string}
+        host: {type: string}
+        layer: {type: string}
+        title: {type: string}
+        path: {type: string}
+        error: {type: string}
+        start_ns: {type: integer, format: int64}
+        duration_ns: {type: integer, format: int64}
+        touched: {$ref: "#/components/schemas/Texts"}

@@ -4,12 +4,17 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/getkin/kin-openapi/openapi3"
 
+	"example.org/disco/agents/assessor"
 	"example.org/disco/core"
 	"example.org/disco/core/vocab"
+	"example.org/disco/enquiry"
+	"example.org/disco/enquiry/trace"
+	"example.org/disco/internal/journal"
 )
 
 // The daemon's tests also hold every request and answer against the description.
@@ -29,13 +34,18 @@ func TestTheDescriptionHasTheRoutesAndMembersThatThereAre(t *testing.T) {
 	}
 	var described, actual []string
 	for path, item := range doc.Paths.Map() {
-		for method := range item.Operations() {
-			described = append(described, method+" "+path)
+		for method, operation := range item.Operations() {
+			tag := strings.Join(operation.Tags, " ")
+			if operation.Security != nil {
+				tag = "public"
+			}
+			described = append(described, method+" "+path+" "+tag)
 		}
 	}
+	wildcards, tags := strings.NewReplacer("{$}", "", "...", ""), map[access]string{public: "public", watches: "watch", decides: "decide"}
 	for _, rt := range routes {
 		if rt.access != operates {
-			actual = append(actual, rt.method+" "+rt.path)
+			actual = append(actual, rt.method+" "+wildcards.Replace(rt.path)+" "+tags[rt.access])
 		}
 	}
 	same("routes", described, actual)
@@ -44,8 +54,12 @@ func TestTheDescriptionHasTheRoutesAndMembersThatThereAre(t *testing.T) {
 		"Topic": Topic{}, "Lookup": lookupRequest{}, "Subscribe": SubscribeRequest{}, "Reply": replyRequest{}, "Declaration": declareRequest{},
 		"Outcome": core.Outcome{}, "Receipt": Receipt{}, "Kept": core.Kept{}, "Subscription": Subscription{}, "Listeners": Listeners{},
 		"Term": vocab.Term{}, "Error": Error{}, "Line": frame{},
+		"Sharing": sharing{}, "Recipient": recipient{}, "SharedFeed": sharedFeed{}, "Answering": answering{}, "Ruling": ruling{},
+		"Records": recordPage{}, "Record": journal.Record{}, "Route": enquiry.Route{}, "Answer": enquiry.Answer{},
+		"Task": traceRequest{}, "Graph": taskGraph{}, "Box": trace.Box{}, "Remedies": RemedyList{}, "Remedy": Remedy{},
+		"Incidents": assessor.List{}, "Incident": assessor.Incident{}, "Step": assessor.Step{}, "Phase": assessor.Phase{},
 	} {
-		socketOnly := []string{"block", "record", "answer", "task", "refused"}
+		socketOnly := []string{"block", "record", "task", "-"}
 		members := slices.DeleteFunc(membersOf(reflect.TypeOf(value)), func(m string) bool { return slices.Contains(socketOnly, m) })
 		if name == "Line" {
 			members = append(members, "event")

@@ -41,9 +41,9 @@ func (c *call) release() (r released, err error) {
 }
 
 func (c *call) journal(s *sender) (none core.Outcome, err error) {
-	book := journal.Book(c.r.PathValue("book"))
-	if book != journal.Audit && book != journal.Rejects {
-		return none, refuse(http.StatusNotFound, "no journal %.40q", book)
+	book, err := c.book()
+	if err != nil {
+		return none, err
 	}
 	return none, c.Journal.Read(c.ctx, book, func(record journal.Record) error { return s.send(frame{Record: &record}) })
 }

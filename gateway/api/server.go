@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"example.org/disco/console"
 	"example.org/disco/core"
 	"example.org/disco/core/event"
 	"example.org/disco/core/query"
@@ -144,7 +145,10 @@ func (s *Server) ServeAgents(ctx context.Context, l net.Listener, secure func(ne
 	add := func(pattern string, rt route) {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 			c := &call{Server: s, ctx: r.Context(), w: w, r: r}
-			if rt.access == public {
+			console.Protect(w.Header())
+			if err := c.admit(rt); err != nil {
+				c.finish(err)
+			} else if rt.access == public {
 				c.finish(rt.handle(c))
 			} else {
 				c.finish(c.withToken(rt))

@@ -1,8 +1,12 @@
 package api
 
 import (
+	"bytes"
+	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
 	"net/netip"
 
@@ -19,18 +23,51 @@ type traceRequest struct {
 	As []netip.Prefix `json:"as,omitempty"`
 }
 
+// taskGraph is a task, ready to be drawn.
+type taskGraph struct {
+	trace.Drawing
+	enquiry.Task
+}
+
+// task also returns its id.
+func (c *call) task(request traceRequest) (string, enquiry.Task, error) {
+	id, err := trace.ParseID(request.ID)
+	if err != nil {
+		return "", enquiry.Task{}, &query.Error{Part: "id", Err: err}
+	} else if len(request.At) > enquiry.MaxHolders {
+		return "", enquiry.Task{}, &query.Error{Part: "at", Err: fmt.Errorf("takes up to %d addresses", enquiry.MaxHolders)}
+	}
+	task, err := c.Enquiries.Trace(c.ctx, id, request.At, request.As)
+	return id, task, err
+}
+
+// graph is for any operator while it stays at home. Asking other domains is a decision.
+func (c *call) graph() error {
+	request, err := decode[traceRequest](c)
+	if err != nil {
+		return err
+	}
+	draw := answer(func(c *call) (taskGraph, error) {
+		id, task, err := c.task(request)
+		return taskGraph{trace.New(id, task.Rows).Drawing(), task}, err
+	})
+	if len(request.At) == 0 {
+		return draw(c)
+	}
+	body, err := json.Marshal(request) // for a standby to pass on
+	if err = cmp.Or(c.holder.permit(decides), err); err != nil {
+		return err
+	}
+	c.r.Body, c.r.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
+	return atGateway(draw)(c)
+}
+
 func (c *call) trace(s *sender) (none core.Outcome, err error) {
 	request, err := decode[traceRequest](c)
 	if err != nil {
 		return none, err
 	}
-	id, err := trace.ParseID(request.ID)
-	if err != nil {
-		return none, &query.Error{Part: "id", Err: err}
-	} else if len(request.At) > enquiry.MaxHolders {
-		return none, &query.Error{Part: "at", Err: fmt.Errorf("takes up to %d addresses", enquiry.MaxHolders)}
-	}
-	task, err := c.Enquiries.Trace(c.ctx, id, request.At, request.As)
+	_, task, err := c.task(request)
 	if err != nil {
 		return none, err
 	}
