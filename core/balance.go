@@ -18,9 +18,10 @@ import (
 
 const (
 	balanceInterval = time.Second
-	// A round reads the whole index. Unless the nodes or the layout change, the
-	// next waits this many times as long as it took, up to longestRest.
+	// A round reads the whole index. The next waits this many times as long as it took, up to
+	// longestRest, unless the nodes or the layout change, or 1/freshShare of the blocks are new.
 	restFactor  = 50
+	freshShare  = 16
 	longestRest = time.Minute
 	// fetchBlocks bounds what is in memory on its way to the store.
 	fetchBlocks = 64
@@ -34,7 +35,7 @@ func (n *Node) runBalance(ctx context.Context) {
 		down            = map[store.Slot]time.Time{}
 		nodes           []store.Slot
 		layout          *partition.Layout
-		applied         uint64
+		applied, head   uint64
 		rested          time.Time
 		done, failing   bool
 		keeping, lacked bool
@@ -43,10 +44,12 @@ func (n *Node) runBalance(ctx context.Context) {
 		nowNodes, nowKeeping := n.owners(down), n.cluster.Sweeps()
 		nowApplied, _ := n.working.Applied() // a round would meet the fault, and report it
 		same := slices.Equal(nodes, nowNodes) && layout == n.layout.Load() && keeping == nowKeeping
-		if same && (done && applied == nowApplied || time.Now().Before(rested)) {
+		stats, _ := n.working.Stats() // likewise
+		flooded := stats.Heads[store.Log]-head > uint64(max(fetchBlocks, stats.Blocks/freshShare))
+		if same && (done && applied == nowApplied || !flooded && time.Now().Before(rested)) {
 			continue
 		}
-		nodes, keeping, applied = nowNodes, nowKeeping, nowApplied
+		nodes, keeping, applied, head = nowNodes, nowKeeping, nowApplied, stats.Heads[store.Log]
 		var (
 			start = time.Now()
 			err   error

@@ -37,7 +37,7 @@ func (n *Node) runExpiry(ctx context.Context) {
 	)
 	for wake.After(ctx, expiryInterval) == nil {
 		n.recent.Expire(n.now())
-		err := errors.Join(n.saveLiveTypes(), n.shareHolds())
+		err := errors.Join(n.saveLiveTypes(), n.shareHolds(), n.shareOpening())
 		if n.cluster == nil || n.cluster.Sweeps() {
 			err = errors.Join(err, n.expire(ctx))
 		}
@@ -58,6 +58,7 @@ var errIdle = errors.New("nothing to do")
 // expire removes what is due.
 func (n *Node) expire(ctx context.Context) (err error) {
 	for err == nil && ctx.Err() == nil {
+		n.fetchDue(ctx)
 		err = n.working.Update(func(tx *store.Tx) error {
 			s := n.newSweep(tx, tx.Head())
 			for _, agenda := range []store.Agenda{store.Evidence, store.Spare} {

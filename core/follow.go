@@ -7,6 +7,7 @@ import (
 
 	"example.org/disco/core/live"
 	"example.org/disco/core/query"
+	"example.org/disco/core/store"
 	"example.org/disco/core/vocab"
 )
 
@@ -37,7 +38,29 @@ func (n *Node) liveNodes() (nodes []live.Node) {
 	for _, m := range members {
 		nodes = append(nodes, live.Node{Name: m.Name, Slot: m.Slot, Up: m.Up || m.Slot == n.slot, Removed: m.Removed})
 	}
+	_ = n.working.View(func(tx *store.Tx) error { // a store that cannot be read stops the feeds anyway
+		for i := range nodes {
+			nodes[i].Opening, _ = store.TableOf[live.Opening](tx, openingsTable).Get(store.Key(uint64(nodes[i].Slot)))
+		}
+		return nil
+	})
 	return nodes
+}
+
+const openingsTable = "openings" // slot → live.Opening
+
+func (n *Node) shareOpening() error {
+	if n.lanes == nil {
+		return nil
+	}
+	opening, key := n.lanes.own.Opening(), store.Key(uint64(n.slot))
+	return n.updateIfDue(func(tx *store.Tx) (write func()) {
+		table := store.TableOf[live.Opening](tx, openingsTable)
+		if told, _ := table.Get(key); opening == (live.Opening{}) || told == opening {
+			return nil
+		}
+		return func() { table.Put(key, opening) }
+	})
 }
 
 func (l *lanes) added(seq uint64, arrived time.Time) {
@@ -59,9 +82,6 @@ func (l *lanes) close() error {
 	l.follower.Wait()
 	return l.own.Close()
 }
-
-// InCluster reports whether the node shares its domain with others, or may come to.
-func (n *Node) InCluster() bool { return n.cluster != nil }
 
 // ServeLane lets the gateway, on another node of the cluster, follow this one's live events.
 func (n *Node) ServeLane(ctx context.Context, conn net.Conn) { n.lanes.own.Serve(ctx, conn) }

@@ -77,6 +77,33 @@ func (n *Node) others() []Member {
 	return slices.DeleteFunc(members, func(m Member) bool { return m.Removed || m.Slot == n.slot })
 }
 
+// fetchDue brings in the shed blocks that a sweep will have to read, all at once and
+// before it takes the domain's turn to write. What fails here, the sweep tries itself.
+func (n *Node) fetchDue(ctx context.Context) {
+	if n.layout.Load() == nil {
+		return
+	}
+	var due []store.Found
+	now, retention, met := n.now(), n.retention.Load(), 0
+	_ = n.working.View(func(tx *store.Tx) error {
+		for at, seq := range tx.Due(store.Spare) {
+			if met++; at.After(now) || met > sweepWork || len(due) == commitBlocks {
+				break
+			}
+			if e, found, _ := tx.Entry(seq); found && (retention.mayRollUp(&e) || len(e.Claims) > 0) && !tx.Holds(tx.Print(seq)) {
+				due = append(due, store.Found{Item: store.Item{Entry: e}, Print: tx.Print(seq)})
+			}
+		}
+		return nil
+	})
+	if len(due) == 0 {
+		return
+	}
+	if sealed, _ := n.fetch(ctx, due); len(sealed) > 0 {
+		_ = n.working.Keep(sealed)
+	}
+}
+
 // fetch is a store.Fetcher. It asks the owners first. While blocks move, others may have them.
 func (n *Node) fetch(ctx context.Context, blocks []store.Found) (sealed map[uint64][]byte, all bool) {
 	sealed = map[uint64][]byte{}

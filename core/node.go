@@ -111,6 +111,11 @@ func Open(cfg Config) (*Node, error) {
 }
 
 func (n *Node) load() error {
+	if blocks, err := n.working.Adopt(); err != nil {
+		return err
+	} else if blocks > 0 {
+		n.log.Info("took stored events from this node's earlier store", "blocks", blocks)
+	}
 	stats, err := n.working.Stats()
 	if err != nil {
 		return err

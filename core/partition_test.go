@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -222,7 +223,7 @@ func TestRegionsMoveAsNodesComeAndGo(t *testing.T) {
 
 func TestAnAnswerSaysWhenOwnersAreOutOfReach(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		d, _ := filled(t, 5)
+		d, alone := filled(t, 5)
 		for _, m := range d.all()[1:] {
 			m.down.Store(true)
 		}
@@ -236,6 +237,13 @@ func TestAnAnswerSaysWhenOwnersAreOutOfReach(t *testing.T) {
 		if rows, outcome := survivor.outcome(total); len(rows) == 0 || !strings.Contains(fmt.Sprint(outcome.Partial), store.ErrLost.Error()) {
 			t.Errorf("on its own: %d rows, and %+v", len(rows), outcome)
 		}
+		// Any three of five have every block.
+		for _, other := range []*node{d.node(1), d.node(2)} {
+			other.stop()
+			survivor.check(os.Rename(other.path, survivor.path+store.OldEnding))
+			survivor = survivor.restart()
+		}
+		same(t, survivor, alone, total)
 	})
 }
 

@@ -55,10 +55,10 @@ func (n *Node) Reply(ctx context.Context, q *Question, tags []Tag, keep time.Dur
 
 // Release undoes the keeping, though not the tags, of every reply to the events that
 // a question matches. It returns how many base events that were.
-func (n *Node) Release(ctx context.Context, q *Question) (int64, error) {
+func (n *Node) Release(ctx context.Context, q *Question) (int64, Outcome, error) {
 	m := &marking{node: n, mark: mark{Release: true}}
-	_, err := m.run(ctx, q)
-	return m.events, err
+	outcome, err := m.run(ctx, q)
+	return m.events, outcome, err
 }
 
 // mark is what a reply or a release does to an event.

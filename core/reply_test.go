@@ -159,7 +159,7 @@ func TestReleaseLetsEvidenceGo(t *testing.T) {
 		n.observe(on(6, 1), on(17, 2), on(17, 3))
 		n.reply(where("bytes < 3"), 0, "k=v")
 		pass(time.Hour)
-		if events, err := n.Release(t.Context(), n.ask(where("protocol = 17"))); events != 1 || err != nil {
+		if events, _, err := n.Release(t.Context(), n.ask(where("protocol = 17"))); events != 1 || err != nil {
 			t.Errorf("released %d: %v", events, err)
 		}
 		n.expect(1)

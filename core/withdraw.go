@@ -3,8 +3,6 @@ package core
 import (
 	"slices"
 
-	"github.com/RoaringBitmap/roaring/v2"
-
 	"example.org/disco/core/event"
 	"example.org/disco/core/store"
 )
@@ -12,12 +10,12 @@ import (
 // Withdrawn describes reports that have been deleted.
 type Withdrawn struct {
 	IDs      []string
-	Evidence int // how many of them a reply had kept; the caller must make that known
+	Evidence []string // those of them that a reply had kept; the caller must make that known
 }
 
 // WithdrawIDs is Withdraw for the reports that have one of the sorted ids.
 func WithdrawIDs(tx *store.Tx, from string, ids []string) (Withdrawn, error) {
-	return Withdraw(tx, from, func(b *event.Batch) []bool {
+	return withdraw(tx, from, func(name string) bool { return name == event.AttrID || name == event.AttrType }, func(b *event.Batch) []bool {
 		column, named := b.Column(event.AttrID), make([]bool, b.Len())
 		for i := range named {
 			_, named[i] = slices.BinarySearch(ids, column.Value(i).Text())
@@ -28,25 +26,38 @@ func WithdrawIDs(tx *store.Tx, from string, ids []string) (Withdrawn, error) {
 
 // Withdraw deletes the reports that came from one domain (empty for our own) and
 // are picked out by match.
-func Withdraw(tx *store.Tx, from string, match func(*event.Batch) []bool) (w Withdrawn, err error) {
+func Withdraw(tx *store.Tx, from string, match func(*event.Batch) []bool) (Withdrawn, error) {
+	return withdraw(tx, from, nil, match)
+}
+
+// withdraw gives match only the attributes that it needs, since few blocks have a match.
+func withdraw(tx *store.Tx, from string, needs func(name string) bool, match func(*event.Batch) []bool) (w Withdrawn, err error) {
 	for e := range tx.Entries(0, tx.Head()) {
 		if _, _, hasIDs := e.Summary.Bounds(event.AttrID); e.From != from || !hasIDs {
 			continue
 		}
-		b, err := tx.Batch(e)
+		stored, err := tx.Block(e)
+		if err != nil {
+			return w, err
+		}
+		b, err := stored.Decode(needs)
 		if err != nil {
 			return w, err
 		}
 		matches, idColumn, types := match(b), b.Column(event.AttrID), b.Column(event.AttrType)
-		stay, before := e.Rows(), len(w.IDs)
+		stay, evidence, before := e.Rows(), e.Evidence(), len(w.IDs)
 		for i, row := range stay.ToArray() {
 			if matches[i] && idColumn.Has(i) && isReport(types.Value(i)) {
 				w.IDs = append(w.IDs, idColumn.Value(i).Text())
-				stay.Remove(row)
+				if stay.Remove(row); evidence.Contains(row) {
+					w.Evidence = append(w.Evidence, idColumn.Value(i).Text())
+				}
 			}
 		}
 		if len(w.IDs) > before {
-			w.Evidence += int(roaring.AndNot(e.Evidence(), stay).GetCardinality())
+			if b, err = stored.Decode(nil); err != nil {
+				return w, err
+			}
 			tx.Shrink(e, b, stay)
 			tx.Withdrew(e.Seq, w.IDs[before:])
 		}

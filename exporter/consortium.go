@@ -42,10 +42,14 @@ func (e *Exporter) TakeBundle(tx *store.Tx, consortium string) []byte {
 			break
 		}
 		p := peering.Parcel{Entry: peering.Entry{Mark: peering.Mark{Run: en.Run, Number: number}, Content: en.Content, Before: en.Before, Count: en.Count, Feed: en.Feed}}
-		if weight <= peering.MaxParcelBytes {
+		switch {
+		case !en.Alert && en.Content != peering.Gap:
+			p.Entry.Content, p.Entry.Feed, o.Lost = peering.Void, "", event.AddCounts(o.Lost, en.Count)
+			o.note(journal.Record{Action: journal.Gap, Reason: "peer-removed", Feed: en.Feed, Entry: number, Count: en.Count, Detail: "it was queued for a peer of this name"})
+		case weight <= peering.MaxParcelBytes:
 			p.Template, p.Entry.Body, p.Entry.IDs = en.Template, en.Body, en.IDs
 			o.Totals.Accepted = event.AddCounts(o.Totals.Accepted, en.Count)
-		} else { // one huge id, or it was queued for a peer of this name
+		default: // one huge id
 			p.Entry.Content, o.Lost = peering.Gap, event.AddCounts(o.Lost, en.Count)
 			o.note(journal.Record{Action: journal.Gap, Reason: reasonTooLarge, Feed: en.Feed, Entry: number, Count: en.Count,
 				Detail: fmt.Sprintf("the entry has %d bytes, which is too much for an alert", weight)})
@@ -60,8 +64,8 @@ func (e *Exporter) TakeBundle(tx *store.Tx, consortium string) []byte {
 }
 
 // entryBytes is the most that an entry may weigh.
-func (c *Config) entryBytes(peer string) int {
-	if c.Consortia[peer] {
+func entryBytes(alert bool) int {
+	if alert {
 		return peering.MaxParcelBytes
 	}
 	return peering.MaxBlockBytes

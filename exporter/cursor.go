@@ -1,6 +1,7 @@
 package exporter
 
 import (
+	"slices"
 	"strings"
 
 	"example.org/disco/core/live"
@@ -33,9 +34,10 @@ func routeOf(key []byte) route {
 // openCursors returns a cursor for each wanted route that has no runner yet. It
 // closes those of routes that went while the daemon was stopped, so that a feed
 // that comes back does not send what happened in between.
-func (e *Exporter) openCursors(wanted map[route]*pipeline, shared bool) (map[route]cursor, error) {
+func (e *Exporter) openCursors(wanted map[route]*pipeline, elsewhere []string) (map[route]cursor, error) {
 	var (
 		cursors = map[route]cursor{}
+		dormant = map[route]cursor{}
 		fresh   []route
 		stale   []route
 	)
@@ -43,8 +45,11 @@ func (e *Exporter) openCursors(wanted map[route]*pipeline, shared bool) (map[rou
 		for key, c := range store.TableOf[cursor](tx, cursorsTable).From(nil) {
 			if rt := routeOf(key); wanted[rt] != nil {
 				cursors[rt] = c
-			} else if e.runners[rt] == nil && shared {
-				e.log.Error("another node has run a feed that this one lacks, or whose peer it has no card of; it is paused", "feed", rt.feed, "peer", rt.peer)
+			} else if e.runners[rt] == nil && slices.Contains(elsewhere, string(key)) {
+				if _, known := e.dormant[rt]; !known {
+					e.log.Error("another node has run a feed that this one lacks, or whose peer it has no card of; it is paused", "feed", rt.feed, "peer", rt.peer)
+				}
+				dormant[rt] = c
 			} else if e.runners[rt] == nil {
 				stale = append(stale, rt)
 			}
@@ -56,16 +61,19 @@ func (e *Exporter) openCursors(wanted map[route]*pipeline, shared bool) (map[rou
 		}
 		return nil
 	})
-	if err != nil || len(fresh)+len(stale) == 0 {
-		return cursors, err // without a write, so that a daemon can start on a full disk
+	if err == nil && len(fresh)+len(stale) > 0 { // else no write, so that a daemon can start on a full disk
+		err = e.store.Update(func(tx *store.Tx) error {
+			for _, rt := range fresh {
+				store.TableOf[cursor](tx, cursorsTable).Put(rt.key(), cursors[rt])
+			}
+			e.closeCursors(tx, stale, tx.Head())
+			return nil
+		})
 	}
-	return cursors, e.store.Update(func(tx *store.Tx) error {
-		for _, rt := range fresh {
-			store.TableOf[cursor](tx, cursorsTable).Put(rt.key(), cursors[rt])
-		}
-		e.closeCursors(tx, stale, tx.Head())
-		return nil
-	})
+	if err == nil {
+		e.dormant = dormant
+	}
+	return cursors, err
 }
 
 // closeCursors deletes the cursors of routes that have ended. One that a crash or

@@ -31,7 +31,7 @@ func (v verdict) record(action string, count int64) journal.Record {
 
 func (d *draft) leave(v verdict, b *event.Batch, encoded block.Block) {
 	s := shipment{
-		Entry:  entry{Content: peering.Events, Count: b.Events(), Template: encoded.Template, Body: encoded.Body},
+		Entry:  entry{Content: peering.Events, Count: b.Events(), Template: encoded.Template, Body: encoded.Body, Alert: v.alert},
 		Record: v.record(journal.Exported, b.Events()),
 	}
 	s.Record.Rows = b.Len()
@@ -89,7 +89,7 @@ func (d *draft) write(e *Exporter, tx *store.Tx, rt route, c *cursor) {
 	for _, s := range d.Shipments {
 		s.Entry.Feed = rt.feed
 		s.Record.Entry = box.add(s.Entry)
-		box.noteReports(s.Record.Entry, s.Reports, s.Entry.Stretch)
+		box.noteReports(s.Record.Entry, s.Reports, s.Entry)
 		c.Exported = event.AddCounts(c.Exported, s.Entry.Count)
 		note(s.Record)
 	}

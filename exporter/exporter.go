@@ -54,9 +54,21 @@ type Config struct {
 	// ReportLifetime is the longest that a report is stored here, and so can be
 	// retracted, unless a reply or a hint keeps it.
 	ReportLifetime time.Duration
-	// Shared says that other nodes may have feeds which this one does not know.
-	// Their positions then stay, for when such a node is the gateway again.
-	Shared bool
+	// Elsewhere lists the Routes of a cluster's other nodes. One that this node lacks
+	// is paused, and holds the log, for when such a node is the gateway again.
+	Elsewhere []string
+}
+
+// Routes names each feed to each peer.
+func (c *Config) Routes() (routes []string) {
+	for _, feed := range c.Feeds {
+		for _, peer := range feed.To {
+			if _, pinned := c.Peers[peer]; pinned {
+				routes = append(routes, string(route{feed.Name, peer}.key()))
+			}
+		}
+	}
+	return routes
 }
 
 // Exporter is safe for concurrent use.
@@ -77,6 +89,7 @@ type Exporter struct {
 
 	mu      sync.Mutex // taken before any runner's
 	runners map[route]*runner
+	dormant map[route]cursor // see Config.Elsewhere
 	stopped bool
 	demands map[string][]string // by peer: the on-demand feeds that it wants
 }
@@ -129,7 +142,7 @@ func (e *Exporter) Configure(cfg Config) error {
 			return fmt.Errorf("feed %s to %s cannot end until its events are in the outbox: %w", rt.feed, rt.peer, err)
 		}
 	}
-	cursors, err := e.openCursors(wanted, cfg.Shared)
+	cursors, err := e.openCursors(wanted, cfg.Elsewhere)
 	if err != nil {
 		return fmt.Errorf("recording the feeds' positions: %w", err)
 	}
@@ -173,6 +186,9 @@ func (e *Exporter) head() uint64 {
 // hold has the node keep the log from a position on, and from that of each runner.
 func (e *Exporter) hold(from uint64) {
 	positions := []*atomic.Uint64{new(atomic.Uint64)}
+	for _, c := range e.dormant {
+		from = min(from, c.Position)
+	}
 	positions[0].Store(from)
 	for _, r := range e.runners {
 		positions = append(positions, &r.committed)

@@ -27,6 +27,8 @@ type entry struct {
 	Template []byte          `cbor:"8,keyasint,omitempty"`
 	Body     []byte          `cbor:"9,keyasint,omitempty"`
 	IDs      []string        `cbor:"10,keyasint,omitempty"`
+	// Alert says that it was made for a consortium. One may take over a removed peer's name, and so its outbox, or the other way round.
+	Alert bool `cbor:"11,keyasint,omitempty"`
 }
 
 // ledger is the state of one peer's outbox.

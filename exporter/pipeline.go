@@ -26,6 +26,7 @@ const (
 
 // verdict is the fate of some events, and the rule behind it.
 type verdict struct {
+	alert bool // see entry
 	event.Stream
 	rule   string
 	terms  string
@@ -48,7 +49,7 @@ type pipeline struct {
 	peer       policy.Peer
 	policy     *policy.Policy
 	anonymizer *policy.Anonymizer
-	entryBytes int
+	alerts     bool // the peer is a consortium
 	// fingerprint differs between pipelines that could decide differently.
 	fingerprint string
 	paused      bool // it is on demand, and there is none
@@ -73,7 +74,7 @@ func (w *window) holdsReports() bool { return vocab.Within(w.subtree, vocab.Repo
 
 func newPipeline(feed Feed, peer policy.Peer, cfg Config, id *keys.Identity) *pipeline {
 	return &pipeline{
-		feed: feed, peer: peer, policy: cfg.Policy, entryBytes: cfg.entryBytes(peer.Name),
+		feed: feed, peer: peer, policy: cfg.Policy, alerts: cfg.Consortia[peer.Name],
 		anonymizer:  policy.NewAnonymizer(id.Secret("export pseudonyms for "+peer.Name), cfg.Prefixes),
 		fingerprint: fmt.Sprint(feed.Query, peer, cfg.Policy.Digest(), cfg.Prefixes, cfg.Consortia[peer.Name]),
 	}
@@ -259,8 +260,10 @@ func (p *pipeline) release(b *event.Batch, s event.Stream, plan *policy.Plan, ou
 // ship halves the rows until each part fits an entry.
 func (p *pipeline) ship(b *event.Batch, s event.Stream, plan *policy.Plan, out outcomes) {
 	switch encoded := block.Compress(b); {
-	case encoded.Size() <= p.entryBytes:
-		out.leave(decided(s, plan, ""), b, encoded)
+	case encoded.Size() <= entryBytes(p.alerts):
+		v := decided(s, plan, "")
+		v.alert = p.alerts
+		out.leave(v, b, encoded)
 	case b.Len() == 1:
 		out.withhold(decided(s, plan, reasonTooLarge), b.Events())
 	default:

@@ -22,15 +22,16 @@ type reportList struct {
 	Queued  time.Time `cbor:"1,keyasint"`
 	IDs     []string  `cbor:"2,keyasint"`
 	Stretch stretch   `cbor:"3,keyasint"`
+	Alert   bool      `cbor:"4,keyasint,omitempty"`
 }
 
 func (o *outbox) reports() store.Table[reportList] {
 	return store.TableOf[reportList](o.tx, "reports/"+o.peer)
 }
 
-func (o *outbox) noteReports(number uint64, ids []string, from stretch) {
+func (o *outbox) noteReports(number uint64, ids []string, of entry) {
 	if len(ids) > 0 {
-		o.reports().Put(store.Key(number), reportList{time.Now(), ids, from})
+		o.reports().Put(store.Key(number), reportList{time.Now(), ids, of.Stretch, of.Alert})
 	}
 }
 
@@ -94,7 +95,7 @@ func (e *Exporter) retract(eventType string, match func(*event.Batch) []bool) (R
 		}
 		ids := slices.Sorted(slices.Values(matched.IDs))
 		namesakes, err := core.WithdrawIDs(tx, "", ids)
-		result.Retracted, result.Evidence = len(ids)+len(namesakes.IDs), matched.Evidence+namesakes.Evidence
+		result.Retracted, result.Evidence = len(ids)+len(namesakes.IDs), len(matched.Evidence)+len(namesakes.Evidence)
 		for peer := range store.TableOf[ledger](tx, ledgersTable).From(nil) {
 			if told := e.outbox(tx, string(peer)).retract(ids, eventType); told > 0 {
 				result.Peers[string(peer)] = told
@@ -153,22 +154,23 @@ func (r *runner) recountReports() error {
 // learn that the others existed.
 func (o *outbox) retract(ids []string, eventType string) int {
 	var sent []string
+	alerts := o.e.config.Load().Consortia[o.peer]
 	for _, list := range o.reports().From(nil) {
 		for _, id := range list.IDs {
-			if _, found := slices.BinarySearch(ids, id); found {
+			if _, found := slices.BinarySearch(ids, id); found && list.Alert == alerts {
 				sent = append(sent, id)
 			}
 		}
 	}
 	slices.Sort(sent)
 	sent = slices.Compact(sent)
-	for rest, most := sent, o.e.config.Load().entryBytes(o.peer); len(rest) > 0; {
+	for rest, most := sent, entryBytes(alerts); len(rest) > 0; {
 		chunk := rest[:min(len(rest), peering.MaxRetractIDs)]
 		for len(chunk) > 1 && peering.Weight(nil, nil, chunk) > most {
 			chunk = chunk[:len(chunk)/2]
 		}
 		rest = rest[len(chunk):]
-		number := o.add(entry{Content: peering.Retraction, IDs: chunk})
+		number := o.add(entry{Content: peering.Retraction, IDs: chunk, Alert: alerts})
 		o.note(journal.Record{Action: journal.Retracted, Type: eventType, Entry: number, Rows: len(chunk), Detail: strings.Join(chunk, " ")})
 	}
 	o.save()

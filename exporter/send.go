@@ -57,6 +57,9 @@ func (l *Link) nextEntries() (numbers []uint64, entries []entry, err error) {
 }
 
 func (l *Link) sendEntry(number uint64, e entry, positions positionCipher) (err error) {
+	if e.Alert { // the policy allowed it for a consortium of this name, which may have had it
+		e = entry{Content: peering.Void, Run: e.Run, Before: e.Before, Count: e.Count}
+	}
 	m := peering.Entry{
 		Mark: peering.Mark{Run: e.Run, Number: number}, Content: e.Content, Before: e.Before, Count: e.Count,
 		Feed: e.Feed, Position: positions.seal(e.Stretch.progress()), Body: e.Body, IDs: e.IDs,

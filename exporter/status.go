@@ -44,6 +44,9 @@ func (e *Exporter) Status() (feeds []FeedStatus, peers map[string]PeerStatus, er
 				feeds = append(feeds, e.feedStatus(tx, feed, peer))
 			}
 		}
+		for rt, c := range e.dormant {
+			feeds = append(feeds, FeedStatus{Name: rt.feed, Peer: rt.peer, Exported: c.Exported, Withheld: c.Withheld, Error: "only another node has it; its events stay on disk meanwhile"})
+		}
 		for peer := range cfg.Peers {
 			l := e.outbox(tx, peer).ledger
 			rejected := l.Totals.AllRejected()

@@ -28,6 +28,7 @@ type profile struct {
 	Node     string         `cbor:"2,keyasint"` // a slot may have been another's, in an earlier cluster
 	StandsBy bool           `cbor:"3,keyasint"` // it can be the gateway
 	Digests  config.Digests `cbor:"4,keyasint"`
+	Duties   duties         `cbor:"5,keyasint"`
 }
 
 func profileKey(m engine.Member) []byte { return store.Key(uint64(m.Slot)) }
@@ -38,7 +39,7 @@ func (g *Gateway) profileOf(source *config.Source, cfg *config.Config) (*profile
 		return nil, nil
 	}
 	digests, err := source.Digests()
-	return &profile{profileFormat, g.cluster.Self().Name, g.canStandBy(cfg), digests}, err
+	return &profile{profileFormat, g.cluster.Self().Name, g.canStandBy(cfg), digests, dutiesOf(cfg)}, err
 }
 
 // profiles returns those that the present members have stored, by name.
@@ -83,6 +84,7 @@ func (g *Gateway) compareSettings(ctx context.Context) error {
 				return nil
 			})
 		}
+		g.followDuties()
 		now := own.differences(all)
 		for node := range all {
 			switch parts := now[node]; {

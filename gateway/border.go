@@ -20,16 +20,17 @@ type border struct {
 	outputs   *output.Service
 	consortia *consortium.Service // nil while there are none; guarded by g.mu
 	rosters   atomic.Pointer[[]consortium.Config]
+	elsewhere duties // guarded by g.mu
 	stopTidy  func()
 }
 
 // startBorder needs g.mu, or a Gateway that is not yet shared.
 func (g *Gateway) startBorder(claimed *store.Working, cfg *config.Config) (err error) {
-	b := &border{store: claimed}
-	if b.exporter, err = exporter.Start(g.node, claimed, g.journal, cfg.Identity, g.log, cfg.Export); err != nil {
+	b := &border{store: claimed, elsewhere: g.elsewhere()}
+	if b.exporter, err = exporter.Start(g.node, claimed, g.journal, cfg.Identity, g.log, b.elsewhere.export(cfg)); err != nil {
 		return err
 	}
-	if b.outputs, err = output.Start(g.node, claimed, g.log, cfg.Outputs); err != nil {
+	if b.outputs, err = output.Start(g.node, claimed, g.log, cfg.Outputs, b.elsewhere.Outputs); err != nil {
 		b.exporter.Stop()
 		return err
 	}
@@ -37,7 +38,7 @@ func (g *Gateway) startBorder(claimed *store.Working, cfg *config.Config) (err e
 		var tidying sync.WaitGroup
 		defer tidying.Wait()
 		tidying.Go(func() { b.exporter.Tidy(ctx) })
-		return g.tidyArchive(ctx, b)
+		return g.tidyArchive(ctx, b, cfg.Card.Key)
 	})
 	g.border.Store(b)
 	return nil

@@ -10,6 +10,7 @@ import (
 	"example.org/disco/gateway/config"
 	"example.org/disco/internal/consortium"
 	"example.org/disco/internal/wake"
+	"example.org/disco/keys"
 )
 
 const archiveInterval = time.Minute
@@ -57,10 +58,10 @@ func (b *border) leaveConsortia() {
 	b.consortia = nil
 }
 
-func (g *Gateway) tidyArchive(ctx context.Context, b *border) error {
+func (g *Gateway) tidyArchive(ctx context.Context, b *border, self keys.PublicKey) error {
 	for wake.After(ctx, archiveInterval) == nil {
 		if rosters := b.rosters.Load(); rosters != nil {
-			if err := consortium.Tidy(b.store, *rosters, time.Now()); err != nil {
+			if err := consortium.Tidy(b.store, self, *rosters, time.Now()); err != nil {
 				g.log.Error("old alerts of consortia stay on disk", "error", err)
 			}
 		}

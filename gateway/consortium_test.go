@@ -12,6 +12,7 @@ import (
 
 	"example.org/disco/core/query"
 	"example.org/disco/gateway/api"
+	"example.org/disco/gateway/config"
 	"example.org/disco/internal/consortium"
 	"example.org/disco/internal/journal"
 	"example.org/disco/testbed"
@@ -122,18 +123,21 @@ func TestWhatIsBeyondTheHorizonIsARecordedGap(t *testing.T) {
 	w.publish(origin, origin.Alert("first"))
 	w.heard(away, origin, 1)
 	w.ok(away.Stop())
-	// They do not compress, so each batch has to be cut into alerts.
+	w.ok(present.Stop())
+	// They do not compress, so the batch has to be cut into alerts.
 	const bulky = 60
 	var lines []string
 	for i, r := 0, rand.NewChaCha8([32]byte{}); i < bulky; i++ {
 		noise := make([]byte, 30<<10)
 		_, _ = r.Read(noise) // it never fails
 		lines = append(lines, strings.Replace(origin.Alert(fmt.Sprint(i)), "{", fmt.Sprintf(`{"sample": "%x", `, noise), 1))
-		if len(lines) == 10 { // no more, or the origin could forget them before anyone has them
-			w.publish(origin, lines...)
-			w.heard(present, origin, int64(2+i))
-			lines = nil
-		}
+	}
+	w.publish(origin, lines...)
+	// The origin gives up nothing that no member has.
+	w.status(origin, func(s api.Status) bool { return strings.Contains(s.Consortia[0].Error, "no member has taken") })
+	w.run(present)
+	if m := w.heard(present, origin, 1+bulky); m.Import.Lost > 0 {
+		t.Errorf("%+v", m.Import)
 	}
 	w.ok(origin.Stop())
 	w.run(away)
@@ -194,11 +198,13 @@ func TestMembersComeAndGoWhileRostersDiffer(t *testing.T) {
 
 func TestARestoredOriginIsHeardAgainAndNotTwice(t *testing.T) {
 	w := newWorld(t)
-	members := w.campuses(2)
-	origin, other := members[0], members[1]
+	members := w.campuses(3)
+	origin, other, away := members[0], members[1], members[2]
 	w.run(members...)
 	w.publish(origin, origin.Alert("1"))
 	w.heard(other, origin, 1)
+	w.heard(away, origin, 1)
+	w.ok(away.Stop())
 	restore := w.backUp(origin)
 	w.publish(origin, origin.Alert("2"))
 	w.heard(other, origin, 2)
@@ -206,6 +212,28 @@ func TestARestoredOriginIsHeardAgainAndNotTwice(t *testing.T) {
 	w.publish(origin, origin.Alert("3"))
 	w.heard(other, origin, 3)
 	w.wantIDs(other, "1", "2", "3")
+	w.run(away) // to which the third seems to follow the first
+	w.heard(away, origin, 3)
+	w.wantIDs(away, "1", "2", "3")
+}
+
+func TestAConsortiumGetsNothingThatWasQueuedForAPeerOfItsName(t *testing.T) {
+	w := newWorld(t)
+	members := w.campuses(2)
+	origin, other := members[0], members[1]
+	server, err := w.bed.Add(testbed.Consortium, other.Card.Prefixes...)
+	w.ok(errors.Join(err, origin.Configure(""), origin.Peer(server)))
+	w.start(origin, "feeds: [{name: alerts, to: [campuses], events: report}]")
+	w.publish(origin, origin.Alert("private"))
+	w.await(origin, server, func(p api.Peer) bool { return p.Export.Exported == 1 })
+	w.ok(config.Unpin(origin.Dir, testbed.Consortium))
+	w.reload(origin, testbed.MemberSettings)
+	w.publish(origin, origin.Alert("shared"))
+	w.run(other)
+	w.heard(other, origin, 1)
+	if w.wantIDs(other, "shared"); w.recorded(origin, journal.Gap)["peer-removed"] != 1 {
+		t.Error("the origin has recorded no gap")
+	}
 }
 
 func TestThePortIsOpenOnlyForConsortia(t *testing.T) {

@@ -200,7 +200,6 @@ func (g *Gateway) compile(source *config.Source) (*config.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	cfg.Export.Shared = g.cluster != nil
 	if cfg.Import.Disputes = g.routing.Disputes; !cfg.Routing.InUse() {
 		return cfg, nil
 	}

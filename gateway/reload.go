@@ -85,10 +85,10 @@ func (g *Gateway) apply(source *config.Source) error {
 		return errors.Join(err, ports.close())
 	}
 	if b := g.border.Load(); b != nil {
-		if err := b.exporter.Configure(cfg.Export); err != nil {
+		if err := b.exporter.Configure(b.elsewhere.export(cfg)); err != nil {
 			return errors.Join(err, ports.close(), g.routing.configure(g.config.Routing, g.enquiries))
 		}
-		b.outputs.Configure(cfg.Outputs)
+		b.outputs.Configure(cfg.Outputs, b.elsewhere.Outputs)
 	}
 	g.enquiries.Configure(cfg.Enquiry)
 	g.routing.configured.Wake()

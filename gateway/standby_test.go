@@ -121,3 +121,18 @@ func TestAStandbysSubscribersAndReplacementsCount(t *testing.T) {
 		return len(w.events(w.b, "id = old")) == 0 && len(w.events(w.b, "id = new")) == 1
 	})
 }
+
+func TestWhatNoNodeHasAnyMoreIsLetGo(t *testing.T) {
+	w := newWorld(t)
+	w.start(w.b, "")
+	first, others := w.gatewayOf(w.cluster("")...)
+	w.reload(first, feedAll+`outputs: [{name: siem, events: report, syslog: "udp://`+w.c.Card.Endpoints[0]+`"}]`)
+	for _, d := range others {
+		w.status(d, func(s api.Status) bool { return len(s.Cluster.Differences) == 1 })
+	}
+	w.ok(first.Stop())
+	second, _ := w.gatewayOf(others...)
+	w.status(second, func(s api.Status) bool { return len(s.Feeds) == 1 && len(s.Outputs) == 1 })
+	w.start(first, "")
+	w.status(second, func(s api.Status) bool { return len(s.Peers) == 1 && len(s.Feeds)+len(s.Outputs) == 0 })
+}

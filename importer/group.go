@@ -4,11 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
-	"example.org/disco/core"
 	"example.org/disco/core/block"
 	"example.org/disco/core/event"
 	"example.org/disco/core/store"
@@ -28,6 +25,7 @@ type group struct {
 	consortium string
 	afterGap   bool
 
+	retractions retractions
 	writes      []func(*store.Tx) error
 	last        uint64
 	cost, bytes int
@@ -68,12 +66,17 @@ func (g *group) full() bool {
 	return g.cost >= min(g.checker.peer.Quota, maxGroupCost) || g.bytes >= maxGroupBytes
 }
 
-// pay waits until the peer's quota allows the group.
+// pay waits until the peer's quota allows the group. A reload lets it off, since that may have raised the quota.
 func (g *group) pay(ctx context.Context) error {
-	peer := g.checker.peer
+	peer, reloaded := g.checker.peer, g.im.configured.Next()
 	for owed := g.cost; owed > 0; owed -= burst(peer) {
-		if err := g.im.quota(peer).WaitN(ctx, min(owed, burst(peer))); err != nil {
-			return err
+		if delay := g.im.quota(peer).ReserveN(time.Now(), min(owed, burst(peer))).Delay(); delay > 0 {
+			select {
+			case <-time.After(delay):
+			case <-reloaded:
+			case <-ctx.Done():
+				return ctx.Err()
+			}
 		}
 	}
 	return nil
@@ -97,6 +100,7 @@ func (g *group) addEvents(r received) {
 			g.rejectRows(r, rejection{rows: b, reason: reasonTooLarge, detail: staged.Cause.Error()})
 			continue
 		}
+		g.retractBefore(b)
 		record := describe(b)
 		record.Action = journal.Imported
 		g.ledger.Totals.Accepted = event.AddCounts(g.ledger.Totals.Accepted, record.Count)
@@ -145,24 +149,6 @@ func (g *group) reject(r received, record journal.Record) {
 	g.note(r, record)
 }
 
-// addRetraction withdraws the named reports, of this peer only.
-func (g *group) addRetraction(r received) {
-	g.cost += retractionCost
-	slices.Sort(r.IDs)
-	g.writes = append(g.writes, func(tx *store.Tx) error {
-		gone, err := core.WithdrawIDs(tx, g.checker.peer.Name, r.IDs)
-		record := journal.Record{Action: journal.Retracted, Rows: len(gone.IDs), Detail: strings.Join(gone.IDs, " ")}
-		if gone.Evidence > 0 {
-			record.Reason = "was-evidence"
-			tx.OnCommit(func() {
-				g.im.log.Warn("a peer has retracted reports that a reply kept; see disco audit", "peer", g.checker.peer.Name, "reports", gone.Evidence)
-			})
-		}
-		g.write(tx, r, record)
-		return err
-	})
-}
-
 func (g *group) note(r received, record journal.Record) {
 	g.writes = append(g.writes, func(tx *store.Tx) error { g.write(tx, r, record); return nil })
 }
@@ -175,6 +161,7 @@ func (g *group) write(tx *store.Tx, r received, record journal.Record) {
 
 // commit writes the group, and has save write its ledger. While the disk is full it waits, and so does the sender.
 func (g *group) commit(ctx context.Context, save func(*store.Tx)) error {
+	g.retract()
 	peer := g.checker.peer.Name
 	return g.store.UpdateWhenRoom(ctx, func(tx *store.Tx) error {
 		for _, write := range g.writes {

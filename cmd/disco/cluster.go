@@ -211,7 +211,7 @@ func (c *cli) printCluster(s *api.Cluster) error {
 			class = append(class, atom.Key+"="+atom.Value)
 		}
 		return []table.Cell{
-			table.Text("node", m.Name), table.Text("state", state), table.Text("address", m.Listen), table.Text("class", strings.Join(class, " ")), table.Text("gateway", role),
+			table.Text("node", m.Name), table.Text("state", state), table.Text("address", m.Listen), table.Text("class", strings.Join(class, " ")), table.Text("gateway", role), table.Text("log", map[bool]string{true: "replica"}[m.Log]),
 			{Column: "holds", Text: holds, Right: true}, optional("blocks to fetch", h.Lacking), optional("to shed", h.Surplus), optional("lost", h.Lost),
 			table.Text("differs in", strings.Join(differs, ", ")),
 		}

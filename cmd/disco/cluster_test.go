@@ -175,12 +175,19 @@ func TestAStandbyTakesOverWithoutAGapOrARepeat(t *testing.T) {
 }
 
 func TestAGatewayThatLacksAFeedOnlyPausesIt(t *testing.T) {
-	c := newTrio(t, "")
+	const brief = "retention: {default: 1s}\n"
+	c := newTrio(t, brief)
 	first := c.nodes[0]
-	c.ok(errors.Join(first.Configure("feeds: [{name: all, to: [b], events: event}]"), c.b.Start(c.ctx)))
+	c.ok(errors.Join(first.Configure(brief+"feeds: [{name: all, to: [b], events: event}]"), c.b.Start(c.ctx)))
 	c.start()
-	c.ok(first.Stop())
-	c.ok(c.nodes[c.activeGateway()].PublishJSON(c.ctx, `{"type": "event.log"}`))
+	_, err := c.nodes[1].Await(c.ctx, func(s api.Status) bool { return s.Cluster.Differences["ams"] != nil })
+	c.ok(errors.Join(err, first.Stop()))
+	active := c.nodes[c.activeGateway()]
+	c.ok(active.PublishJSON(c.ctx, `{"type": "event.log"}`))
+	time.Sleep(3 * time.Second) // it would have expired by now
+	if s, err := active.Status(c.ctx); err != nil || len(s.Feeds) != 1 || !strings.Contains(s.Feeds[0].Error, "only another node") {
+		t.Errorf("the feeds are %+v: %v", s.Feeds, err)
+	}
 	for _, d := range c.nodes[1:] {
 		c.ok(d.Configure("feeds: [{name: all, to: [b], events: event}]"))
 		_, err := d.Reload(c.ctx)

@@ -54,6 +54,9 @@ func (c *cli) publish(ctx context.Context, in *files) error {
 			c.warn(refusal)
 		}
 	}
+	if receipt.Unreplaced != "" {
+		err = errors.Join(err, errors.New("the events are stored, but reports that they replace are still in force: "+receipt.Unreplaced))
+	}
 	counts := struct {
 		Published int `json:"published"`
 		Skipped   int `json:"skipped"`

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"strings"
 	"time"
 
@@ -127,13 +128,13 @@ at once, unless something else keeps it; if it stays, so do its tags.
 			if spec.Where == "" && spec.Ref == "" {
 				return usagef("release needs --where or --ref; to let go of all evidence of the type, say --where 'has type'")
 			}
-			events, err := c.client().Release(cmd.Context(), spec)
+			events, outcome, err := c.client().Release(cmd.Context(), spec)
 			if err != nil {
 				return err
 			}
-			return c.result(struct {
+			return errors.Join(c.result(struct {
 				Released int64 `json:"released"`
-			}{events}, "Released %s.", plural(events, "event"))
+			}{events}, "Released %s.", plural(events, "event")), c.qualify(outcome))
 		},
 	}
 	addRegionFlags(cmd, &spec)

@@ -38,6 +38,11 @@ func memberCells(m consortium.Member) []table.Cell {
 	if m.RosterDiffers {
 		notes = append(notes, "has another roster")
 	}
+	if waiting := plural(m.Waiting, "alert"); m.Hole {
+		notes = append(notes, "holding "+waiting+" until an earlier one comes")
+	} else if m.Waiting > 0 {
+		notes = append(notes, waiting+" still to import")
+	}
 	if m.Corrupt > 0 {
 		notes = append(notes, "relayed false data for "+plural(int64(m.Corrupt), "alert"))
 	}
@@ -47,10 +52,13 @@ func memberCells(m consortium.Member) []table.Cell {
 	if m.Import.Error != "" {
 		notes = append(notes, m.Import.Error)
 	}
-	lag := time.Duration(m.Lag * float64(time.Second)).Round(100 * time.Millisecond)
+	lag := ""
+	if !m.Heard.IsZero() {
+		lag = time.Duration(m.Lag * float64(time.Second)).Round(100 * time.Millisecond).String()
+	}
 	return []table.Cell{
 		table.Text("member", m.Name), table.Number("asn", m.ASN), table.Text("state", state), table.Text("address", m.Address),
-		{Column: "loss", Text: loss, Right: true}, {Column: "lag", Text: lag.String(), Right: true},
+		{Column: "loss", Text: loss, Right: true}, {Column: "lag", Text: lag, Right: true},
 		table.Number("accepted", m.Import.Accepted), table.Number("rejected", m.Import.Rejected), table.Number("lost", m.Import.Lost),
 		table.Text("reasons", counts(m.Import.Reasons)), table.Text("note", strings.Join(notes, "; ")),
 	}

@@ -25,6 +25,14 @@ type Node struct {
 	Name        string
 	Slot        store.Slot
 	Up, Removed bool
+	Opening     Opening // as it has told the others
+}
+
+// Opening is the first block of a node's latest run that had any. It shows that a node
+// which is gone had live events, even if no gateway heard of that run.
+type Opening struct {
+	Seq     uint64 `cbor:"1,keyasint"`
+	Arrived int64  `cbor:"2,keyasint"`
 }
 
 // Config is what a Follower needs.

@@ -1,6 +1,7 @@
 package live
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,6 +36,7 @@ type Lane struct {
 	mu        sync.Mutex
 	file      *os.File
 	last      mark
+	opening   Opening // of this run
 	followers int
 	followed  bool   // ever, in this run
 	handed    uint64 // the last block that any follower was given
@@ -65,7 +67,15 @@ func (l *Lane) Added(seq uint64, arrived time.Time) {
 	defer l.mu.Unlock()
 	l.last.Seq, l.last.Arrived = seq, arrived.UnixNano()
 	_ = l.last.write(l.file) // the next run then assumes the worst
+	l.opening = cmp.Or(l.opening, Opening{seq, l.last.Arrived})
 	l.grown.Wake()
+}
+
+// Opening returns the zero value until a block is added.
+func (l *Lane) Opening() Opening {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.opening
 }
 
 // End says that no block will be added, and gives the gateway a moment to take the rest.

@@ -232,6 +232,7 @@ func TestThereIsAGapOnlyIfSomethingMayBeLost(t *testing.T) {
 		}
 	}
 	kill := func(p *pair) { p.change(p.far.disconnect) }
+	unheard := func(p *pair) { p.change(func() { p.far.Opening = live.Opening{Seq: p.far.recent.Last() + 1} }) }
 	heal := func(p *pair) { p.change(p.far.connect) }
 	restart := func(p *pair) { p.change(p.far.start) }
 	remove := func(p *pair) { p.change(func() { p.far.Removed = true }) }
@@ -243,17 +244,18 @@ func TestThereIsAGapOnlyIfSomethingMayBeLost(t *testing.T) {
 		events []int64
 		gaps   []live.Cause
 	}{
-		"a cut heals":                {[]func(*pair){unsent, heal}, []int64{2}, nil},
-		"it heals too late":          {[]func(*pair){unsent, expire, heal}, nil, []live.Cause{live.Expired}},
-		"what was taken expires":     {[]func(*pair){kill, expire, heal}, nil, nil},
-		"killed in quiet times":      {[]func(*pair){kill, restart}, nil, nil},
-		"killed with unsent events":  {[]func(*pair){unsent, restart}, nil, []live.Cause{live.Restarted}},
-		"and again before it's seen": {[]func(*pair){unsent, func(p *pair) { p.change(func() { p.far.start(); p.far.disconnect() }) }, restart}, nil, []live.Cause{live.Restarted}},
-		"a power cut":                {[]func(*pair){kill, tear, restart}, nil, []live.Cause{live.Restarted}},
-		"killed and removed":         {[]func(*pair){kill, remove}, nil, []live.Cause{live.Abandoned}},
-		"killed for good":            {[]func(*pair){kill, wait}, nil, []live.Cause{live.Abandoned}},
-		"stopped and started":        {[]func(*pair){stop, wait, restart}, []int64{2}, nil},
-		"stopped and removed":        {[]func(*pair){stop, remove}, []int64{2}, nil},
+		"a cut heals":                      {[]func(*pair){unsent, heal}, []int64{2}, nil},
+		"it heals too late":                {[]func(*pair){unsent, expire, heal}, nil, []live.Cause{live.Expired}},
+		"what was taken expires":           {[]func(*pair){kill, expire, heal}, nil, nil},
+		"killed in quiet times":            {[]func(*pair){kill, restart}, nil, nil},
+		"killed with unsent events":        {[]func(*pair){unsent, restart}, nil, []live.Cause{live.Restarted}},
+		"and again before it's seen":       {[]func(*pair){unsent, func(p *pair) { p.change(func() { p.far.start(); p.far.disconnect() }) }, restart}, nil, []live.Cause{live.Restarted}},
+		"a power cut":                      {[]func(*pair){kill, tear, restart}, nil, []live.Cause{live.Restarted}},
+		"killed and removed":               {[]func(*pair){kill, remove}, nil, []live.Cause{live.Abandoned}},
+		"killed for good":                  {[]func(*pair){kill, wait}, nil, []live.Cause{live.Abandoned}},
+		"stopped and started":              {[]func(*pair){stop, wait, restart}, []int64{2}, nil},
+		"lost in a run that was not heard": {[]func(*pair){stop, unheard, remove}, []int64{2}, []live.Cause{live.Abandoned}},
+		"stopped and removed":              {[]func(*pair){stop, remove}, []int64{2}, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if _, err := os.Stat("/proc/sys/kernel/random/boot_id"); err != nil && name == "killed in quiet times" {

@@ -111,9 +111,11 @@ func (q *queue) offer(from Node, asked time.Time, n news) {
 }
 
 func (q *queue) abandon(node Node) {
-	if at, known := q.queued[node.Slot]; known && !at.Ended {
+	at, known := q.queued[node.Slot]
+	unheard := node.Opening.Seq > at.Through && (known || node.Opening.Arrived >= q.taken.Since)
+	if known && !at.Ended || unheard {
 		q.gap(Gap{node.Name, Abandoned})
-		q.move(node.Slot, spot{at.Through, true})
+		q.move(node.Slot, spot{max(at.Through, node.Opening.Seq), true})
 	}
 }
 

@@ -112,6 +112,8 @@ type Receipt struct {
 	Published int    `json:"published"`
 	Skipped   int    `json:"skipped"`
 	Cause     string `json:"cause,omitempty"` // of the first refusal
+	// Unreplaced says why reports that these replace are still in force.
+	Unreplaced string `json:"unreplaced,omitempty"`
 }
 
 // Listeners says whether publishing would reach anyone. A confined token gets no counts.
@@ -127,6 +129,7 @@ type warned struct {
 
 type released struct {
 	Released int64 `json:"released"`
+	core.Outcome
 }
 
 type terms struct {

@@ -74,9 +74,9 @@ func (c *Client) Reply(ctx context.Context, spec query.Spec, tags map[string]str
 }
 
 // Release lets go of the evidence that matches, and returns how many events that were.
-func (c *Client) Release(ctx context.Context, spec query.Spec) (int64, error) {
+func (c *Client) Release(ctx context.Context, spec query.Spec) (int64, core.Outcome, error) {
 	r, err := ask[released](ctx, c, http.MethodPost, routeRelease, regionOf(spec))
-	return r.Released, err
+	return r.Released, r.Outcome, err
 }
 
 // Receiver takes the answer to a query. Only Batch is required.

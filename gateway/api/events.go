@@ -43,6 +43,7 @@ func (c *call) publish() (Receipt, error) {
 	for _, b := range p.replacing {
 		if err := c.RetractReplaced(b); err != nil {
 			c.Log.Error("reports that others replace are still in force", "error", err)
+			p.Unreplaced = err.Error()
 		}
 	}
 	return p.Receipt, nil

@@ -349,6 +349,7 @@ components:
         published: {type: integer}
         skipped: {type: integer}
         cause: {type: string, description: Why the first was skipped}
+        unreplaced: {type: string, description: On the socket only. Why reports that these replace are still in force}
     Kept:
       type: object
       required: [kept, until]

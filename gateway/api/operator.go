@@ -35,7 +35,7 @@ func (c *call) retract() (exporter.Retraction, error) {
 func (c *call) release() (r released, err error) {
 	_, q, err := question[region](c)
 	if err == nil {
-		r.Released, err = c.Node.Release(c.ctx, q)
+		r.Released, r.Outcome, err = c.Node.Release(c.ctx, q)
 	}
 	return r, err
 }

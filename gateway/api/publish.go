@@ -36,6 +36,7 @@ func (c *Client) Publish(ctx context.Context, produce func(add func(*event.Batch
 			receipt.Published += part.Published
 			receipt.Skipped += part.Skipped
 			receipt.Cause = cmp.Or(receipt.Cause, part.Cause)
+			receipt.Unreplaced = cmp.Or(receipt.Unreplaced, part.Unreplaced)
 		}
 	}()
 	err := produce(func(b *event.Batch) error {

@@ -4,13 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"example.org/disco/importer"
 	"example.org/disco/internal/consortium"
-	"example.org/disco/internal/textfile"
 	"example.org/disco/internal/units"
 	"example.org/disco/keys"
 	"example.org/disco/policy"
@@ -31,112 +30,6 @@ const (
 	leastKeep = 1 << 20
 	leastRate = 32 << 10
 )
-
-// roster is the members of one consortium.
-type roster struct {
-	file  string
-	lines []cardLine
-}
-
-func (src *Source) readRosters() error {
-	s := src.settings
-	for i, c := range s.Consortia {
-		path := item("consortia", i)
-		switch earlier := slices.IndexFunc(s.Consortia, func(other consortiumSettings) bool { return strings.EqualFold(other.Name, c.Name) }); {
-		case c.Name == "":
-			return s.places.fault(path+".name", errMissing)
-		case keys.CheckName(c.Name) != nil:
-			return s.places.fault(path+".name", keys.CheckName(c.Name))
-		case earlier < i:
-			return s.places.fault(path+".name", fmt.Errorf("the consortium at %s is also named %q", s.places.at(item("consortia", earlier)), c.Name))
-		case c.Roster == "":
-			return s.places.fault(path+".roster", errMissing)
-		}
-		text, err := textfile.Read(pathIn(src.dir, c.Roster))
-		if err != nil {
-			return s.places.fault(path+".roster", err)
-		}
-		r := roster{file: c.Roster}
-		if r.lines, err = parseCardLines(c.Roster, text); err != nil {
-			return err
-		}
-		if err := r.check(src.own); err != nil {
-			return err
-		}
-		src.rosters = append(src.rosters, r)
-	}
-	return nil
-}
-
-func (r roster) check(own keys.Card) error {
-	members := cardsOf(r.lines)
-	switch at := slices.IndexFunc(r.lines, func(l cardLine) bool { return l.Key == own.Key }); {
-	case at < 0:
-		return fmt.Errorf("%s: our own card is not in it; add what disco peer card prints, or take the consortium out of the settings", r.file)
-	case r.lines[at].SigningKey != own.SigningKey:
-		return fmt.Errorf("%s:%d: our own card has another signing key, so no member would take our alerts; replace it by what disco peer card prints", r.file, at+1)
-	case len(members) > maxMembers:
-		return fmt.Errorf("%s has %d cards, and a consortium may have %d", r.file, len(members), maxMembers)
-	}
-	first := map[keys.PublicKey]int{}
-	for i, line := range r.lines {
-		if earlier, twice := first[line.Key]; twice && line.Name != "" {
-			return fmt.Errorf("%s:%d: line %d has a card with the same key; keep the newer one", r.file, i+1, earlier+1)
-		}
-		first[line.Key] = i
-	}
-	return nil
-}
-
-// checkNames sees to it that a name means one domain or consortium, and a domain has
-// one name. Reports are stored under it, and whoever has it can retract them.
-func (src *Source) checkNames() error {
-	type use struct {
-		keys.Card
-		place string
-	}
-	byName, byKey := map[string]use{}, map[keys.PublicKey]use{}
-	add := func(card keys.Card, place string) error {
-		name := strings.ToLower(card.Name)
-		if other, taken := byName[name]; taken && other.Key != card.Key {
-			return fmt.Errorf("%s: %s is also the name of a card with another key, in %s; rename one", place, card.Name, other.place)
-		}
-		if other, known := byKey[card.Key]; known && other.Name != card.Name && card.Key != src.own.Key {
-			return fmt.Errorf("%s: the key of %s has the name %s in %s; give both the same", place, card.Name, other.Name, other.place)
-		}
-		byName[name], byKey[card.Key] = use{card, place}, use{card, place}
-		return nil
-	}
-	err := add(src.own, settingsFile)
-	for _, card := range src.cards {
-		err = cmp.Or(err, add(card, cardsFile))
-	}
-	for _, r := range src.rosters {
-		for i, line := range r.lines {
-			if line.Name != "" {
-				err = cmp.Or(err, add(line.Card, fmt.Sprintf("%s:%d", r.file, i+1)))
-			}
-		}
-	}
-	for i, c := range src.settings.Consortia {
-		if other, taken := byName[strings.ToLower(c.Name)]; taken {
-			err = cmp.Or(err, src.settings.places.fault(item("consortia", i)+".name", fmt.Errorf("%s is also the name of a card in %s", c.Name, other.place)))
-		}
-	}
-	return err
-}
-
-// fitsRosters keeps a card from being pinned that would stop the daemon's next start.
-func fitsRosters(dir string, own, card keys.Card) (err error) {
-	src := &Source{dir: dir, own: own}
-	if src.settings, err = readSettings(dir); err != nil || src.readRosters() != nil || src.checkNames() != nil {
-		return nil //nolint:nilerr // those faults are not the card's, and check names them
-	}
-	if src.cards = []keys.Card{card}; src.checkNames() != nil {
-		return fmt.Errorf("the card does not fit a consortium: %w", src.checkNames())
-	}
-	return nil
-}
 
 // inConsortia reports whether the name is that of a consortium or of a member.
 func (c *compiler) inConsortia(name string) bool {
@@ -165,6 +58,7 @@ func (c *compiler) consortia() error {
 				c.judgeOwnCard(path, card)
 				continue
 			}
+			c.judgeCard(path, card)
 			p, from := c.Peers[card.Name], card.Name
 			if _, set := c.places["peers."+card.Name+".mapping"]; !set {
 				from = s.Name
@@ -173,7 +67,45 @@ func (c *compiler) consortia() error {
 			c.out.Import.Members[importer.Origin{Consortium: s.Name, Key: card.Key}] = p.imported(card, cmp.Or(c.mappings[from], c.mappings[""]))
 		}
 	}
+	c.warnOfOverlaps()
 	return nil
+}
+
+func (c *compiler) judgeCard(path string, card keys.Card) {
+	if i := slices.IndexFunc(card.Prefixes, func(p netip.Prefix) bool { return slices.ContainsFunc(c.out.Card.Prefixes, p.Overlaps) }); i >= 0 {
+		c.warn(path+".roster", fmt.Sprintf("%s claims %s, which overlaps our own prefixes; it may report about them", card.Name, card.Prefixes[i]))
+	}
+	listen, err := netip.ParseAddrPort(c.Listen)
+	if err != nil || listen.Addr().IsUnspecified() || len(card.Endpoints) == 0 {
+		return
+	}
+	if !slices.ContainsFunc(card.Endpoints, func(endpoint string) bool {
+		theirs, isName := netip.ParseAddrPort(endpoint)
+		return isName != nil || theirs.Addr().Is4() == listen.Addr().Is4()
+	}) {
+		c.warn("listen", fmt.Sprintf("%s has only endpoints of the other address family, so is reached only through other members; listen on a wildcard, and set endpoints", card.Name))
+	}
+}
+
+// warnOfOverlaps names a domain that one feed reaches in two ways.
+func (c *compiler) warnOfOverlaps() {
+	for i, f := range c.Feeds {
+		reached := map[string]string{}
+		for _, to := range distinct(f.To) {
+			domains := []keys.Card{{Name: to}}
+			if at := slices.IndexFunc(c.out.Consortia, func(k consortium.Config) bool { return k.Name == to }); at >= 0 {
+				domains = c.out.Consortia[at].Members
+			}
+			twice := slices.IndexFunc(domains, func(d keys.Card) bool { return reached[d.Name] != "" && d.Key != c.out.Card.Key })
+			if twice >= 0 {
+				name := domains[twice].Name
+				c.warn(item("feeds", i)+".to", fmt.Sprintf("%s is reached as both %s and %s, so it will store each event twice", name, reached[name], to))
+			}
+			for _, d := range domains {
+				reached[d.Name] = to
+			}
+		}
+	}
 }
 
 func (c *compiler) judgeOwnCard(path string, listed keys.Card) {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -70,4 +71,20 @@ func TestACardThatClashesWithARosterIsNotPinned(t *testing.T) {
 	}
 	_, err := Pin(dir, c)
 	must(t, err)
+}
+
+func TestWhatMayBeAMistakeInAConsortiumDrawsAWarning(t *testing.T) {
+	dir := node(t)
+	pinned, _ := Cards(dir)
+	greedy, six := card(t, "greedy"), card(t, "six")
+	greedy.Prefixes, six.Endpoints = []netip.Prefix{netip.MustParsePrefix("::/0")}, []string{"[2001:db8::1]:7400"}
+	write(t, dir, "conf.d/a.yaml", campuses+"listen: 192.0.2.1:7400\nfeeds: [{name: f, to: [isp-b, campuses], events: report}]")
+	member(t, dir, pinned[0].String(), greedy.String(), six.String())
+	src, err := Load(dir)
+	must(t, err)
+	for _, want := range []string{"greedy claims ::/0", "six has only endpoints of the other", "isp-b is reached as both campuses and isp-b"} {
+		if got := strings.Join(src.Warnings(), "\n"); !strings.Contains(got, want) {
+			t.Errorf("%q is not in %s", want, got)
+		}
+	}
 }

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"example.org/disco/core/store"
 	"example.org/disco/internal/wake"
 )
 
@@ -74,6 +75,12 @@ func (c *Cluster) install(content io.Reader) error {
 	_, err = io.Copy(f, content)
 	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return err
+	}
+	// If there is an old one already, this is only a copy that was never used.
+	if old := c.path + store.OldEnding; exists(c.path) && !exists(old) {
+		if err := os.Rename(c.path, old); err != nil {
+			return err
+		}
 	}
 	if err := os.Rename(f.Name(), c.path); err != nil {
 		return err

@@ -17,56 +17,6 @@ const (
 	retryPause  = time.Second
 )
 
-// publish signs what the feeds queue for the consortium, no faster than members take it.
-func (c *circle) publish(ctx context.Context) {
-	for ctx.Err() == nil {
-		queued, limits, start := c.Exporter.Queued(), c.config.Load().Limits, time.Now()
-		alerts, bytes, err := c.sign(limits)
-		if c.tried("alerts wait in the outbox", err); err != nil {
-			_ = wake.After(ctx, retryPause)
-			continue
-		}
-		c.with(func(n *gossip.Node, now time.Time) {
-			for _, a := range alerts {
-				n.Publish(a, now)
-			}
-		})
-		if alerts != nil {
-			_ = wake.After(ctx, time.Duration(bytes)*time.Second/time.Duration(limits.Rate)-time.Since(start))
-			continue
-		}
-		select {
-		case <-queued:
-		case <-ctx.Done():
-		}
-	}
-}
-
-// sign takes about a tenth of a second's worth.
-func (c *circle) sign(limits Limits) (alerts []gossip.Alert, bytes int64, err error) {
-	waiting := false
-	if err := c.Store.View(func(tx *store.Tx) error { waiting = c.Exporter.Waiting(tx, c.name); return nil }); err != nil || !waiting {
-		return nil, 0, err
-	}
-	err = c.Store.Update(func(tx *store.Tx) error {
-		own, now := shelfOf(tx, c.name, c.Identity.PublicKey()), time.Now()
-		for bytes <= min(limits.Rate/10, commitBytes) {
-			body := c.Exporter.TakeBundle(tx, c.name)
-			if body == nil {
-				break
-			}
-			// Before, so that the alert says what it pushes out.
-			own.trim(limits, now, int64(gossip.Alert{Body: body}.Size()))
-			a := gossip.Sign(c.Identity, c.name, own.Last, own.Floor, body, now)
-			own.add(a)
-			alerts, bytes = append(alerts, a), bytes+int64(len(body))
-		}
-		own.save()
-		return nil
-	})
-	return alerts, bytes, err
-}
-
 // deliver imports an origin's alerts while there are any.
 func (c *circle) deliver(ctx context.Context, origin keys.PublicKey) {
 	for ctx.Err() == nil {

@@ -61,12 +61,27 @@ func (s *shelf) after(seq uint64) iter.Seq2[uint64, []byte] {
 	}
 }
 
+// oldest returns the number of the first alert that is kept, or 0.
+func (s *shelf) oldest() uint64 {
+	for seq := range s.after(s.Floor) {
+		return seq
+	}
+	return 0
+}
+
+// edge returns the number below which alerts are beyond the horizon.
+func (l Limits) edge(now time.Time) uint64 { return uint64(max(now.Add(-l.Horizon).UnixMicro(), 0)) }
+
 // trim deletes what is beyond the horizon, and makes room for an alert of some size. The
 // newest otherwise stays, since it shows a member that has been away what it has lost.
 func (s *shelf) trim(limits Limits, now time.Time, coming int64) {
-	oldest := uint64(max(now.Add(-limits.Horizon).UnixMicro(), 0))
+	s.trimThrough(s.Last, limits, now, coming)
+}
+
+// trimThrough spares the alerts after the given one.
+func (s *shelf) trimThrough(last uint64, limits Limits, now time.Time, coming int64) {
 	for seq, alert := range s.after(s.Floor) {
-		if seq >= oldest && s.Bytes+coming <= limits.Keep || seq == s.Last && coming == 0 {
+		if seq > last || seq >= limits.edge(now) && s.Bytes+coming <= limits.Keep || seq == s.Last && coming == 0 {
 			return
 		}
 		s.alerts.Delete(s.keyOf(seq))
@@ -75,13 +90,16 @@ func (s *shelf) trim(limits Limits, now time.Time, coming int64) {
 }
 
 // Tidy trims the archive, also of origins that have gone quiet and consortia that we have left.
-func Tidy(w *store.Working, consortia []Config, now time.Time) error {
+// Our own alerts wait for a member to take them, so their circle trims those.
+func Tidy(w *store.Working, self keys.PublicKey, consortia []Config, now time.Time) error {
 	idle := errors.New("nothing to trim") // a commit costs two syncs even if it changes nothing
 	err := w.Update(func(tx *store.Tx) error {
 		outcome := idle
 		for key, before := range store.TableOf[extent](tx, shelvesTable).From(nil) {
 			origin, name, limits := keys.PublicKey(key), string(key[len(keys.PublicKey{}):]), DefaultLimits
-			if i := slices.IndexFunc(consortia, func(c Config) bool { return c.Name == name }); i >= 0 {
+			if i := slices.IndexFunc(consortia, func(c Config) bool { return c.Name == name }); i >= 0 && origin == self {
+				continue
+			} else if i >= 0 {
 				limits = consortia[i].Limits
 			}
 			s := shelfOf(tx, name, origin)

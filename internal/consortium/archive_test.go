@@ -39,7 +39,7 @@ func TestTheArchiveKeepsTheHorizonAndTheNewest(t *testing.T) {
 		now          int
 		joined, left []byte
 	}{{3, []byte{0, 1, 2, 3, 4}, []byte{0, 1, 2, 3, 4}}, {5, []byte{2, 3, 4}, []byte{0, 1, 2, 3, 4}}, {27, []byte{4}, []byte{3, 4}}, {99, []byte{4}, []byte{4}}} {
-		if err := Tidy(w, joined, hour(step.now)); err != nil {
+		if err := Tidy(w, origins[1], joined, hour(step.now)); err != nil {
 			t.Fatal(err)
 		}
 		for name, want := range map[string][]byte{"joined": step.joined, "left": step.left} {

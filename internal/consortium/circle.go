@@ -49,7 +49,7 @@ func (s *Service) join(cfg Config) (*circle, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	c.cancel = cancel
 	c.workers.Go(func() { c.run(ctx) })
-	c.workers.Go(func() { c.publish(ctx) })
+	c.workers.Go(func() { (&publisher{circle: c}).run(ctx) })
 	return c, nil
 }
 

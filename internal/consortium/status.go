@@ -35,12 +35,14 @@ type Member struct {
 	Neighbour bool      `json:"neighbour"` // in the tree
 	Loss      float64   `json:"loss"`      // of its recent datagrams to us, from 0 to 1
 	RTT       float64   `json:"rtt_seconds"`
-	// Lag is how far it is behind us, in the time at which alerts were signed, and Lead how far it says it is ahead.
+	// Lag is the age of the oldest alert that it lacks, as far as it has told us.
 	Lag           float64 `json:"lag_seconds"`
-	Lead          float64 `json:"lead_seconds"`
 	RosterDiffers bool    `json:"roster_differs"`
 	// Corrupt counts the alerts for which it relayed false data.
 	Corrupt uint64 `json:"corrupt"`
+	// Waiting counts its alerts that we hold and have yet to import, and Hole says that an earlier one is missing.
+	Waiting int  `json:"waiting_alerts"`
+	Hole    bool `json:"hole"`
 	// Import is about the events of which it is the origin.
 	Import importer.PeerStatus `json:"import"`
 }
@@ -72,7 +74,8 @@ func (s *Service) Status() ([]Status, Port, error) {
 		for _, m := range seen.Members {
 			status.Members = append(status.Members, Member{
 				Name: m.Name, ASN: asns[m.Key], Reachable: m.Reachable, Address: channel.Peers[m.Key].Address, Heard: m.Heard.UTC(), Neighbour: m.Neighbour,
-				Loss: m.Loss, RTT: m.RTT.Seconds(), Lag: m.Lag.Seconds(), Lead: m.Lead.Seconds(), RosterDiffers: m.RosterDiffers, Corrupt: m.Corrupt,
+				Loss: m.Loss, RTT: m.RTT.Seconds(), Lag: m.Lag.Seconds(), RosterDiffers: m.RosterDiffers, Corrupt: m.Corrupt,
+				Waiting: m.Undelivered, Hole: m.Hole,
 				Import: imports[importer.Origin{Consortium: c.name, Key: m.Key}],
 			})
 		}

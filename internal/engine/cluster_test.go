@@ -78,7 +78,7 @@ func TestFounderFormsAndHandsOver(t *testing.T) {
 	role.stand(c)
 	settle(t, 3, a, b, c)
 	log.verify(c, 0)
-	if got, want := c.Self(), (Member{c.node, 2, true, false}); !reflect.DeepEqual(got, want) || c.Founder() {
+	if got, want := c.Self(), (Member{c.node, 2, true, false, true}); !reflect.DeepEqual(got, want) || c.Founder() {
 		t.Errorf("c is %+v, want %+v", got, want)
 	}
 	eventually(t, "c knows the leader", func() bool { return c.Leader("gateway") == "a" })

@@ -35,7 +35,7 @@ var (
 	// ErrConflict means that the record was not written, because `after` is not the last.
 	ErrConflict = errors.New("another node wrote first")
 	// ErrUnavailable means that nothing was written.
-	ErrUnavailable = errors.New("the cluster has no quorum; start or reconnect a majority of its nodes")
+	ErrUnavailable = errors.New("the cluster has no quorum; start or reconnect a majority of its nodes, and of those that hold its log")
 	// ErrUnknown means that the record may be in the log, now or later.
 	ErrUnknown = errors.New("the cluster did not confirm the write, which may yet take effect")
 	// ErrTrimmed means that the reader needs a snapshot.

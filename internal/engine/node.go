@@ -40,6 +40,7 @@ type Member struct {
 	Slot    int  `json:"slot"` // under 1024 and never given twice; 0 for the founder, -1 until admitted
 	Up      bool `json:"up"`
 	Removed bool `json:"removed,omitempty"`
+	Log     bool `json:"log,omitempty"` // it has a replica of the log, as last known
 }
 
 // check validates n. Only a node that embeds NATS needs an address.

@@ -68,7 +68,11 @@ func (e *Engine) viewLocked() View {
 	slot := e.roster.slot(e.self)
 	v := View{Formed: slot >= 0 && e.roster.Revision > 0, Replicas: e.view.Replicas}
 	for i, s := range e.roster.Seats {
-		v.Members = append(v.Members, Member{s.Node, i, !s.Removed && e.upLocked(s.id()), s.Removed})
+		log := i < len(e.view.Members) && e.view.Members[i].Log
+		if e.health != nil {
+			log = slices.ContainsFunc(e.health, func(h health) bool { _, holds := h.holders[s.id()]; return holds })
+		}
+		v.Members = append(v.Members, Member{s.Node, i, !s.Removed && e.upLocked(s.id()), s.Removed, log})
 	}
 	guests := e.guestsLocked()
 	for _, g := range guests {

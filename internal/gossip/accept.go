@@ -89,7 +89,7 @@ func (n *Node) accept(from *member, s *stream, a Alert, encoded []byte, fresh bo
 	n.closeGenerations(s, a.Seq, encoded)
 	s.newest, s.floor, n.lastAlert = max(s.newest, a.Seq), max(s.floor, a.Floor), n.now
 	if s.fits(a.Seq, len(encoded)) {
-		n.hold(s, a)
+		n.hold(s, a, fresh)
 		n.wake(s, n.release(s))
 		s.fetching.gained = s.fetching.gained || s.fetching.source == from
 		if n.cfg.Study.Arrived != nil {

@@ -21,7 +21,10 @@ type Alert struct {
 	Prev uint64
 	// Floor says that alerts with Seq <= Floor are beyond the origin's horizon, and
 	// need be kept by nobody.
-	Floor     uint64
+	Floor uint64
+	// Opens marks the first since the origin started. If that was from a backup, it
+	// may have forgotten alerts that lie between Prev and this one.
+	Opens     bool
 	Body      []byte
 	Signature [signatureSize]byte
 }
@@ -29,7 +32,16 @@ type Alert struct {
 // Sign makes the alert that follows prev. It keeps body, which no member accepts
 // if it is longer than MaxBody.
 func Sign(id *keys.Identity, consortium string, prev, floor uint64, body []byte, now time.Time) Alert {
-	a := Alert{Origin: id.PublicKey(), Seq: max(seqAt(now), prev+1), Prev: prev, Floor: floor, Body: body}
+	return Alert{Prev: prev, Floor: floor, Body: body}.sign(id, consortium, now)
+}
+
+// SignOpening is Sign for the first alert after a start.
+func SignOpening(id *keys.Identity, consortium string, prev, floor uint64, body []byte, now time.Time) Alert {
+	return Alert{Prev: prev, Floor: floor, Opens: true, Body: body}.sign(id, consortium, now)
+}
+
+func (a Alert) sign(id *keys.Identity, consortium string, now time.Time) Alert {
+	a.Origin, a.Seq = id.PublicKey(), max(seqAt(now), a.Prev+1)
 	copy(a.Signature[:], id.Sign(a.signed(consortium)))
 	return a
 }
@@ -47,7 +59,7 @@ func (a Alert) signed(consortium string) []byte {
 
 func (a Alert) appendFields(b []byte) []byte {
 	b = append(append(b, alertVersion), a.Origin[:]...)
-	return be.AppendUint64(be.AppendUint64(be.AppendUint64(b, a.Seq), a.Prev), a.Floor)
+	return appendBool(be.AppendUint64(be.AppendUint64(be.AppendUint64(b, a.Seq), a.Prev), a.Floor), a.Opens)
 }
 
 // Size is the number of bytes that Append adds.
@@ -75,6 +87,10 @@ func parseAlert(b []byte) (Alert, error) {
 		return Alert{}, fmt.Errorf("an alert has format %d, which this disco cannot read; upgrade disco", v)
 	}
 	a := Alert{Origin: keys.PublicKey(r.bytes(len(keys.PublicKey{}))), Seq: r.uint64(), Prev: r.uint64(), Floor: r.uint64()}
+	opens := r.uint8()
+	if a.Opens = opens == 1; opens > 1 { // or a relay could alter the bytes, and not the signature
+		return Alert{}, errors.New("an alert has an unknown flag")
+	}
 	copy(a.Signature[:], r.bytes(signatureSize))
 	a.Body = r.rest
 	if a.Seq <= a.Prev {

@@ -42,7 +42,8 @@ type chain struct {
 
 type heldAlert struct {
 	Alert
-	gap bool // those just before it are lost
+	gap     bool // those just before it are lost
+	doubted bool // it opens, and this node may have been away while the origin signed what it then forgot
 }
 
 func (a heldAlert) cost() int { return a.Size() + heldOverhead }
@@ -86,9 +87,10 @@ func (c *chain) remove(low, high int) {
 }
 
 // hold keeps a new alert that fits.
-func (n *Node) hold(s *stream, a Alert) {
+func (n *Node) hold(s *stream, a Alert, fresh bool) {
 	i, _ := s.find(a.Seq)
-	s.held = slices.Insert(s.held, i, heldAlert{Alert: a})
+	doubted := a.Opens && (!fresh || n.now < n.awake+wakingTime) && !n.cfg.Study.NoCatchUp
+	s.held = slices.Insert(s.held, i, heldAlert{Alert: a, doubted: doubted})
 	for s.heldBytes += s.held[i].cost(); s.heldBytes > maxBacklog; {
 		s.remove(len(s.held)-1, len(s.held))
 		n.drop(dropBacklog)
@@ -99,9 +101,9 @@ func (n *Node) hold(s *stream, a Alert) {
 // link moves the frontier over the alerts that follow it exactly, and with force
 // over the first whatever it follows. An alert whose Prev lies before the frontier
 // comes from a restored origin, and waits for a survey: members may hold alerts
-// that the origin has forgotten.
+// that the origin has forgotten. So does one that is doubted.
 func (n *Node) link(s *stream, force bool) {
-	for ; s.broken() && (force || s.held[s.linked].Prev == s.frontier); force = false {
+	for ; s.broken() && (force || s.held[s.linked].Prev == s.frontier && !s.held[s.linked].doubted); force = false {
 		a := &s.held[s.linked]
 		a.gap = a.Prev > s.frontier
 		s.linked, s.linkedBytes = s.linked+1, s.linkedBytes+a.cost()
@@ -118,7 +120,7 @@ func (c *chain) holeBefore(i int) (_ span, ok bool) {
 	if i > c.linked {
 		after = c.held[i-1].Seq
 	}
-	if a.Prev < after {
+	if a.Prev < after || a.Prev == after && a.doubted {
 		return span{after, a.Seq - 1}, true
 	}
 	return span{after, a.Prev}, a.Prev > after

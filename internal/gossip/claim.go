@@ -6,6 +6,7 @@ import "github.com/cespare/xxhash/v2"
 type claim struct {
 	frontier uint64 // as it last said
 	ours     uint64 // this node's frontier at that time
+	at       uint64 // that time, as a Seq; 0 if it has not said
 	offered  uint64 // the highest Seq that it has named or sent, until asking proves useless
 	strikes  uint8  // wants in a row that brought nothing
 	rest     instant
@@ -44,7 +45,7 @@ func (n *Node) compare(with *member, digests [buckets]uint32) {
 	for _, s := range n.origins {
 		if !differs(s.origin) {
 			c := n.claimOf(s, with)
-			c.frontier, c.ours = s.frontier, s.frontier
+			c.frontier, c.ours, c.at = s.frontier, s.frontier, n.clock
 		}
 	}
 	if digests == n.digests || n.cfg.Study.NoCatchUp {
@@ -65,10 +66,23 @@ func (n *Node) onHave(from *member, r *reader) {
 	n.marks(r, func(s *stream, frontier uint64) {
 		if frontier > 0 || s.frontier > 0 || s.claims != nil {
 			c := n.claimOf(s, from)
-			c.frontier, c.ours = frontier, s.frontier
+			c.frontier, c.ours, c.at = frontier, s.frontier, n.clock
 			n.offer(s, from, frontier, settle)
 		}
 	})
+}
+
+// Taken returns the last of the node's own alerts that another member says it has.
+// In a consortium of one, that is all of them.
+func (n *Node) Taken() (seq uint64) {
+	own := n.self.stream
+	if len(n.others) == 0 {
+		return own.frontier
+	}
+	for _, c := range own.claims {
+		seq = max(seq, min(c.frontier, c.ours))
+	}
+	return seq
 }
 
 // offer notes that a member seems to have an alert. If the chain does not reach it

@@ -102,7 +102,7 @@ func TestNoGapWhileCutOff(t *testing.T) {
 }
 
 func TestARestoredOrigin(t *testing.T) {
-	for name, kept := range map[string]int{"from a backup": 10, "afresh": 0} {
+	for name, kept := range map[string]int{"from a backup": 10, "to where the member is": 20, "afresh": 0} {
 		t.Run(name, func(t *testing.T) {
 			c := start(t, flooded())
 			origin, away := c.Members[0], c.Members[1]
@@ -126,14 +126,24 @@ func TestARestoredOrigin(t *testing.T) {
 }
 
 func TestARestoredOriginPassesAHoleThatNobodyCanFill(t *testing.T) {
-	c, origin, away, _ := missed(t, 1)
+	c, origin, away, sent := missed(t, 1)
 	c.restart(away)
 	c.Run(3 * time.Second)
 	origin.Wipe()
 	c.restart(origin)
 	c.publish(origin, 100, 0)
-	c.await(10*time.Second, "the new alert is delivered", func() bool { return c.count(origin, away) == 1 })
-	if drops := c.status(away).Drops; drops["disowned"] != 20 {
-		t.Errorf("%v", drops)
+	c.expectGap(origin, away, 21, sent[30])
+}
+
+func TestLagIsTheAgeOfWhatAMemberLacks(t *testing.T) {
+	c := start(t, flooded())
+	origin, away := c.Members[0], c.Members[1]
+	c.publish(origin, 100, 0)
+	c.Run(20 * time.Minute)
+	away.Stop()
+	last := c.publish(origin, 100, 0)
+	c.Run(30 * time.Second)
+	if lag, taken := c.view(origin, away).Lag, origin.Node.Taken(); lag != 30*time.Second || taken != last.Seq {
+		t.Errorf("a lag of %s, and %d of %d taken", lag, taken, last.Seq)
 	}
 }

@@ -9,6 +9,7 @@ type liveness struct {
 	beats         int
 	swept, probed int // cursors in roster.others
 	news          []change
+	heard, awake  instant // when any member was last heard, and first after a silence
 }
 
 // A change is a member's going down or coming back, as this node saw it.
@@ -30,7 +31,10 @@ func (n *Node) hear(m *member, counter uint16) {
 		m.expected, m.received = 0, 0 // the outage says nothing of the link now
 		n.setDown(m, false)
 	}
-	m.heard, m.probes = n.now, 0
+	if n.heard == 0 || n.now-n.heard > longSilence {
+		n.awake = n.now
+	}
+	n.heard, m.heard, m.probes = n.now, n.now, 0
 	m.count(counter)
 }
 

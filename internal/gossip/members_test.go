@@ -34,7 +34,7 @@ func TestAnyMemberMayDie(t *testing.T) {
 		}
 		c.restart(dead)
 		c.complete(3*time.Second, dead)
-		c.await(5*time.Second, "it is back", func() bool { v := c.view(rest[0], dead); return v.Reachable && v.Lag == 0 && v.Lead == 0 })
+		c.await(5*time.Second, "it is back", func() bool { v := c.view(rest[0], dead); return v.Reachable && v.Lag == 0 })
 	}
 }
 

@@ -13,7 +13,7 @@ const (
 	alertVersion  = 1
 	signingLabel  = "disco alert\x00"
 	signatureSize = 64
-	alertHeader   = 1 + 32 + 3*8 + signatureSize // version, origin, Seq, Prev, Floor, signature
+	alertHeader   = 1 + 32 + 3*8 + 1 + signatureSize // version, origin, Seq, Prev, Floor, Opens, signature
 	maxAlert      = alertHeader + MaxBody
 
 	version      = 1

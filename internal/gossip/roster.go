@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -72,6 +73,7 @@ func (n *Node) SetMembers(members []keys.Card, positions map[keys.PublicKey]uint
 		m.card, byKey[c.Key], byTag[t] = c, m, m
 	}
 	if maps.Equal(byKey, n.byKey) {
+		n.digestRoster()
 		return
 	}
 	before := n.members
@@ -82,17 +84,26 @@ func (n *Node) SetMembers(members []keys.Card, positions map[keys.PublicKey]uint
 	for _, m := range n.members {
 		n.restart(m.stream, before)
 	}
-	hash := sha256.New()
 	for i, m := range n.members {
 		m.index, m.opened, m.fetches, m.failed = i, nil, 0, nil
-		hash.Write(m.card.Key[:])
-		hash.Write(m.card.SigningKey[:])
 		if m != n.self {
 			n.others = append(n.others, m)
 		}
 	}
-	n.rosterDigest = be.Uint64(hash.Sum(nil)) | 1
+	n.digestRoster()
 	shuffle(n.cfg.Rand, n.others)
+}
+
+// digestRoster leaves out names and endpoints, which a member may have its own reasons to edit.
+func (n *Node) digestRoster() {
+	hash := sha256.New()
+	for _, m := range n.members {
+		hash.Write(slices.Concat(m.card.Key[:], m.card.SigningKey[:], be.AppendUint32(nil, m.card.ASN)))
+		for _, p := range slices.SortedFunc(slices.Values(m.card.Prefixes), netip.Prefix.Compare) {
+			hash.Write(append(p.AppendTo(nil), ','))
+		}
+	}
+	n.rosterDigest = be.Uint64(hash.Sum(nil)) | 1
 }
 
 // newMember takes the member for live until its probes say otherwise.

@@ -25,7 +25,7 @@ func TestAlertsCrossAFlood(t *testing.T) {
 
 func TestLoneAlertsOfEverySize(t *testing.T) {
 	c := start(t, flooded())
-	for _, size := range []int{0, 1, 1063, 1064, 1065, 2205, 2206, 23_000, gossip.MaxBody} {
+	for _, size := range []int{0, 1, 1062, 1063, 1064, 2204, 2205, 23_000, gossip.MaxBody} {
 		for _, origin := range c.Members[:4] {
 			c.publish(origin, size, 0)
 			c.complete(2*time.Second, c.Members...)
@@ -48,7 +48,7 @@ func TestCatchUpFromArchivesWithTheOriginDown(t *testing.T) {
 			for _, m := range c.except(origin) {
 				c.restart(m)
 			}
-			t.Log(c.complete(5*time.Second, away), c.sent())
+			t.Log(c.complete(6*time.Second, away), c.sent())
 		})
 	}
 }

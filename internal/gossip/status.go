@@ -23,7 +23,6 @@ const (
 	dropBacklog
 	dropOriginRate
 	dropRequestRate
-	dropDisowned
 	reasons
 )
 
@@ -42,7 +41,6 @@ var reasonNames = [reasons]string{
 	dropBacklog:       "backlog_full",
 	dropOriginRate:    "origin_rate",
 	dropRequestRate:   "request_rate",
-	dropDisowned:      "disowned",
 }
 
 func (n *Node) drop(why reason) { n.drops[why]++ }
@@ -66,18 +64,19 @@ type MemberStatus struct {
 	Neighbour bool      // in the tree
 	Loss      float64   // of its recent datagrams to this node, from 0 to 1
 	RTT       time.Duration
-	// RosterDiffers compares keys and signing keys. It is false until the member is heard.
+	// RosterDiffers compares keys, AS numbers and prefixes. It is false until the member is heard.
 	RosterDiffers bool
-	// Lag is how far its frontier was behind this node's when it last said, or is now
-	// if it is unreachable, for the origin where that is most. Lead is how far it says
-	// it is ahead. Both are differences of Seq, and at most the horizon.
-	Lag, Lead time.Duration
+	// Lag is the age of the oldest alert that it lacked when it last said, or may lack
+	// now if it is unreachable. It is at most the horizon, and zero until it is heard.
+	Lag time.Duration
 	// Corrupt counts the alerts for which it sent false data. Suspect says that it
 	// did so lately, and that its blocks are kept apart.
 	Corrupt uint64
 	Suspect bool
 	// Undelivered counts its own alerts that this node holds.
 	Undelivered int
+	// Hole says that some of those wait for an earlier one.
+	Hole bool
 }
 
 // Status takes time in proportion to the members times the origins.
@@ -90,46 +89,59 @@ func (n *Node) Status(now time.Time) Status {
 	for k := kindHello; k < kinds; k++ {
 		status.Sent[kindNames[k]] = n.traffic[k]
 	}
+	next := successors{}
 	for _, m := range n.members {
 		if m != n.self {
-			status.Members = append(status.Members, n.memberStatus(m))
+			status.Members = append(status.Members, n.memberStatus(m, next))
 		}
 	}
 	return status
 }
 
-func (n *Node) memberStatus(m *member) MemberStatus {
+func (n *Node) memberStatus(m *member, next successors) MemberStatus {
 	parents := n.currentTree().parents
 	status := MemberStatus{
 		Key: m.card.Key, Name: m.card.Name, Reachable: m.heard > 0 && !m.down,
 		Neighbour: parents[m.index] == n.self || parents[n.self.index] == m,
 		Loss:      m.inLoss(), RosterDiffers: m.rosterDigest != 0 && m.rosterDigest != n.rosterDigest,
-		Corrupt: m.corrupt, Suspect: n.now < m.suspectUntil, Undelivered: len(m.stream.held),
+		Corrupt: m.corrupt, Suspect: n.now < m.suspectUntil, Undelivered: len(m.stream.held), Hole: m.stream.broken(),
 	}
 	if m.heard > 0 {
 		status.Heard, status.RTT = n.epoch.Add(m.heard), m.rtt
 	}
-	for _, origin := range n.members {
-		s := origin.stream
+	for _, s := range n.origins {
 		var c claim
 		if s.claims != nil {
 			c = s.claims[m.index]
 		}
 		if !status.Reachable {
-			c.ours = s.frontier
+			c.ours, c.at = s.frontier, n.clock
 		}
-		if origin != m { // a member does not lag behind itself
-			status.Lag = max(status.Lag, n.distance(c.frontier, c.ours))
-		}
-		if origin != n.self {
-			status.Lead = max(status.Lead, n.distance(s.frontier, c.frontier))
+		if m.heard > 0 && s.origin != m && c.frontier < c.ours {
+			oldest := max(next.after(n, s, c.frontier), n.horizon())
+			status.Lag = max(status.Lag, time.Duration(c.at-min(c.at, oldest))*time.Microsecond)
 		}
 	}
 	return status
 }
 
-// distance counts only what lies between the horizon and now.
-func (n *Node) distance(from, to uint64) time.Duration {
-	from, to = max(from, n.horizon()), min(to, n.clock)
-	return time.Duration(to-min(from, to)) * time.Microsecond
+// successors remembers the Seq that follows a mark, since members that lag mostly stand at the same ones.
+type successors map[successor]uint64
+
+type successor struct {
+	*stream
+	of uint64
+}
+
+func (known successors) after(n *Node, s *stream, seq uint64) uint64 {
+	key := successor{s, seq}
+	if _, ok := known[key]; !ok {
+		known[key] = s.frontier
+		if kept := n.cfg.Archive.After(s.origin.card.Key, seq, 1); len(kept) > 0 {
+			known[key] = kept[0].Seq
+		} else if i, _ := s.find(seq + 1); i < len(s.held) {
+			known[key] = s.held[i].Seq
+		}
+	}
+	return known[key]
 }

@@ -18,8 +18,8 @@ type voter struct {
 	denied bool // it says that it has nothing in the hole
 }
 
-func (v voter) finished() bool {
-	return v.denied || v.asked >= surveyTries || v.down && v.asked >= surveyTriesOff
+func (v voter) finished(tries int) bool {
+	return v.denied || v.asked >= tries || v.down && v.asked >= surveyTriesOff
 }
 
 // deny records an answer. The silence of others counts only from the first, since
@@ -36,18 +36,11 @@ func (sv *survey) deny(m *member) {
 	}
 }
 
-// resumption returns the index of the held alert at which the chain may go on
-// without its first hole, or -1. It rests on signed fields alone.
-func (n *Node) resumption(s *stream) int {
-	if prev := s.held[s.linked].Prev; prev <= s.floor || prev < n.horizon() {
-		return s.linked
-	}
-	for i := s.linked; i < len(s.held); i++ {
-		if s.held[i].Prev <= s.frontier { // the origin was restored, and has disowned those between
-			return i
-		}
-	}
-	return -1
+// mayResume reports whether the chain may go on without its first hole. It rests on signed fields alone.
+func (n *Node) mayResume(s *stream) bool {
+	prev := s.held[s.linked].Prev
+	restored := func(a heldAlert) bool { return a.Prev < prev || a.Prev <= s.frontier } // so the origin has forgotten the hole too
+	return prev <= s.floor || prev < n.horizon() || slices.ContainsFunc(s.held[s.linked:], restored)
 }
 
 // survey gives up a stream's first hole if it may and nobody fills it. It returns when to look again.
@@ -57,8 +50,7 @@ func (n *Node) survey(s *stream) instant {
 			s.surveyed = nil
 			return never // until Delivered
 		}
-		resume := n.resumption(s)
-		if resume < 0 {
+		if !n.mayResume(s) {
 			s.surveyed = nil
 			return n.now + maxWait // age may settle it
 		}
@@ -70,8 +62,6 @@ func (n *Node) survey(s *stream) instant {
 				return s.surveyed.next
 			}
 		}
-		n.drops[dropDisowned] += uint64(resume - s.linked)
-		s.remove(s.linked, resume)
 		n.link(s, true)
 	}
 	s.surveyed = nil
@@ -84,10 +74,13 @@ func (n *Node) poll(s *stream, sv *survey) bool {
 	if sv.voters == nil {
 		sv.voters = n.chooseVoters(s)
 	}
-	over, asked := true, 0
+	over, asked, tries := true, 0, surveyTries
+	if s.held[s.linked].Prev == s.frontier {
+		tries = doubtTries
+	}
 	for i := range sv.voters {
 		v := &sv.voters[i]
-		if v.finished() {
+		if v.finished(tries) {
 			continue
 		}
 		if over = false; asked < surveyPerRound && n.now-v.at >= surveyPause {

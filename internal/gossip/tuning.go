@@ -15,6 +15,8 @@ const (
 	idleAfter       = 5 * time.Second  // without a new alert, after which the sweep slows down
 	idleSweep       = 3                // beats for each member swept, when idle
 	newsLife        = 10 * time.Second // also the least time between two checks of hearsay about one member
+	longSilence     = 5 * time.Second  // of all members, after which this node has been away
+	wakingTime      = time.Second      // in which it then learns what it has missed
 	maxNews         = 8
 	firstRTT        = 100 * time.Millisecond
 	maxRTT          = 500 * time.Millisecond
@@ -48,6 +50,7 @@ const (
 	surveyRound    = 100 * time.Millisecond
 	surveyPause    = 250 * time.Millisecond // before the first round, and between two wants to one member
 	surveyTries    = 20
+	doubtTries     = 8  // when nothing is known to be missing
 	surveyTriesOff = 10 // for a member that is down
 )
 

@@ -62,7 +62,7 @@ func start(t testing.TB, dir string, outputs ...func(*domain) Config) *domain {
 	node, err := core.Open(core.Config{Domain: "isp-a", Path: filepath.Join(d.dir, "store.db"), Retention: retention})
 	must(t, err)
 	d.Service = &Service{node: node} // for its vocabulary
-	d.Service, err = Start(node, node.Store(), slog.New(slog.NewTextHandler(d.logs, nil)), d.configs(outputs))
+	d.Service, err = Start(node, node.Store(), slog.New(slog.NewTextHandler(d.logs, nil)), d.configs(outputs), nil)
 	must(t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
@@ -100,7 +100,7 @@ func (d *domain) configs(outputs []func(*domain) Config) (cfg []Config) {
 	return cfg
 }
 
-func (d *domain) reload(outputs ...func(*domain) Config) { d.Configure(d.configs(outputs)) }
+func (d *domain) reload(outputs ...func(*domain) Config) { d.Configure(d.configs(outputs), nil) }
 
 func (d *domain) publish(rows ...row) {
 	d.t.Helper()

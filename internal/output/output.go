@@ -38,7 +38,7 @@ type Service struct {
 // Start resumes each output where it had got to, and delivers until Stop. Call
 // it before the node runs, and before anything can be observed or retracted. It
 // writes through w, which is the node's store or a claim on it.
-func Start(node *core.Node, w *store.Working, log *slog.Logger, cfg []Config) (*Service, error) {
+func Start(node *core.Node, w *store.Working, log *slog.Logger, cfg []Config, elsewhere []string) (*Service, error) {
 	queues, err := loadQueues(w)
 	if err != nil {
 		return nil, fmt.Errorf("reading the outputs' queues: %w", err)
@@ -51,7 +51,7 @@ func Start(node *core.Node, w *store.Working, log *slog.Logger, cfg []Config) (*
 	s.runners.Store(&resumed)
 	node.HoldAll(s.slowest)
 	w.OnWithdraw(s.retract)
-	s.Configure(cfg)
+	s.Configure(cfg, elsewhere)
 	for _, r := range *s.runners.Load() {
 		if r.paused() {
 			r.log.Error("another node has run an output that this one lacks; it is paused, and keeps its queue")
@@ -63,8 +63,8 @@ func Start(node *core.Node, w *store.Working, log *slog.Logger, cfg []Config) (*
 // Configure changes the outputs, which it knows by name. A new one starts with
 // the next event. One that changes closes its window, and keeps its position and
 // its queue. One that is left out is forgotten, with all that it had waiting,
-// unless only another node of the cluster has run it: that one is paused.
-func (s *Service) Configure(cfg []Config) {
+// unless another node of the cluster has run it and elsewhere names it: that one is paused.
+func (s *Service) Configure(cfg []Config, elsewhere []string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.stopped {
@@ -79,7 +79,7 @@ func (s *Service) Configure(cfg []Config) {
 		}
 	}
 	for _, r := range old {
-		if s.node.InCluster() && r.paused() && !slices.Contains(wanted, r) {
+		if slices.Contains(elsewhere, r.queue.name) && r.paused() && !slices.Contains(wanted, r) {
 			wanted = append(wanted, r) // so that retractions reach its queue
 		}
 	}

@@ -308,7 +308,7 @@ func TestAQueueOfALaterFormatIsRefused(t *testing.T) {
 		store.TableOf[ledger](tx, ledgersTable).Put([]byte("soc"), ledger{Format: queueFormat + 1})
 		return nil
 	}))
-	if _, err := Start(d.node, d.node.Store(), d.log, nil); err == nil || !strings.Contains(err.Error(), "format 2") {
+	if _, err := Start(d.node, d.node.Store(), d.log, nil, nil); err == nil || !strings.Contains(err.Error(), "format 2") {
 		t.Errorf("got %v", err)
 	}
 }

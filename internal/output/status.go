@@ -32,10 +32,11 @@ type Status struct {
 func (s *Service) Status() (all []Status) {
 	for _, r := range *s.runners.Load() {
 		cfg := r.config.Load()
-		if cfg == nil { // it is paused, or a reload is just starting it
+		n, waiting := r.queue.counts()
+		if cfg == nil {
+			all = append(all, Status{Name: r.queue.name, Delivered: n[delivered], Waiting: waiting, Failing: true, LastError: "only another node has it; its events stay on disk meanwhile"})
 			continue
 		}
-		n, waiting := r.queue.counts()
 		status := Status{
 			Name: cfg.Name, Destination: cfg.To.String(),
 			Delivered: n[delivered], Waiting: waiting, QueueBytes: r.queue.committed().Bytes,

@@ -22,10 +22,11 @@ type Member struct {
 	// Stalled names origins whose alerts it does not store for now.
 	Stalled map[keys.PublicKey]bool
 
-	net     *Network
-	alarm   time.Time // the earliest Tick on the agenda, or zero
-	arrived bool      // an alert may be ready
-	losing  []bool    // the state of the channel to each member
+	net       *Network
+	alarm     time.Time // the earliest Tick on the agenda, or zero
+	arrived   bool      // an alert may be ready
+	restarted bool      // it has yet to publish since
+	losing    []bool    // the state of the channel to each member
 }
 
 // Archive is a gossip.Archive in memory.
@@ -58,6 +59,7 @@ func (m *Member) Wipe() { m.Archive, m.Positions = Archive{}, map[keys.PublicKey
 // Start starts a node from the member's disk, in place of any that runs.
 func (m *Member) Start(roster []keys.Card) (err error) {
 	n, cfg := m.net, m.net.cfg.Node
+	m.restarted = true
 	cfg.Consortium, cfg.Self, cfg.Members, cfg.Positions, cfg.Archive = Consortium, m.Card.Key, roster, m.Positions, m.Archive
 	cfg.Rand = rand.New(rand.NewPCG(n.rand.Uint64(), 0))
 	cfg.Send = func(to keys.PublicKey, payload []byte) { n.send(m, n.byKey[to], payload) }
@@ -85,7 +87,11 @@ func (m *Member) SetMembers(roster []keys.Card) {
 
 // Publish signs, stores and spreads the member's next alert.
 func (m *Member) Publish(body []byte, floor uint64) gossip.Alert {
-	a := gossip.Sign(m.Identity, Consortium, m.Positions[m.Card.Key], floor, body, m.net.now)
+	sign := gossip.Sign
+	if m.restarted {
+		sign, m.restarted = gossip.SignOpening, false
+	}
+	a := sign(m.Identity, Consortium, m.Positions[m.Card.Key], floor, body, m.net.now)
 	m.store(a)
 	m.Node.Publish(a, m.net.now)
 	m.attend()
