@@ -1,8 +1,10 @@
 package main
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"example.org/disco/core/event"
@@ -37,6 +39,15 @@ func TestFiveNodesShareTheStoreOut(t *testing.T) {
 			return s.Ready() && len(s.Cluster.Partition.Nodes) == nodes && s.Cluster.Partition.Regions > nodes && 2.8 < copies && copies < 3.1
 		})
 		c.ok(err)
+	}
+	awaitThreeCopies(5)
+
+	// A node that has been away too long fetches another's store, and keeps its own blocks.
+	stale := c.nodes[2]
+	c.ok(errors.Join(stale.Stop(), os.WriteFile(filepath.Join(stale.Dir, "store.db.stale"), nil, 0o600)))
+	c.start()
+	if !strings.Contains(stale.Log(), "from this node's earlier store") {
+		t.Error("it took nothing over")
 	}
 	awaitThreeCopies(5)
 

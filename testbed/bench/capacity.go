@@ -5,14 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"time"
 
-	"example.org/disco/core"
 	"example.org/disco/core/query"
 	"example.org/disco/gateway/api"
 	"example.org/disco/internal/flowgen"
@@ -62,7 +59,16 @@ func fill(ctx context.Context, nodes []*testbed.Domain, capture flowgen.Capture)
 		}
 		s, err = nodes[i%len(nodes)].Await(ctx, func(s api.Status) bool {
 			p := s.Cluster.Partition
-			return p == nil || p.Settled && !slices.ContainsFunc(slices.Collect(maps.Values(p.Nodes)), func(h core.Holding) bool { return h.Surplus > 0 })
+			if p == nil {
+				return true
+			}
+			var held, surplus int64
+			for _, h := range p.Nodes {
+				held, surplus = held+h.Bytes, surplus+h.Surplus
+			}
+			// Three copies of all but the index, so every node's report is recent.
+			copies := float64(held) / float64(s.Stores.Working.Bytes)
+			return p.Settled && surplus == 0 && 2.75 < copies && copies < 3.05
 		})
 	}
 	return s, err
