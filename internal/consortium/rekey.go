@@ -51,7 +51,7 @@ func (c *circle) signSomeAgain(tx *store.Tx, former keys.PublicKey) error {
 		own.Floor = from.Floor
 	}
 	for _, a := range alerts {
-		own.add(gossip.Sign(c.Identity, c.name, a.Prev, a.Floor, a.Body, time.UnixMicro(int64(a.Seq))))
+		own.add(signer(a.Opens)(c.Identity, c.name, a.Prev, a.Floor, a.Body, time.UnixMicro(int64(a.Seq))))
 	}
 	if own.save(); size < commitBytes {
 		signers(tx).Put([]byte(c.name), own.origin)
