@@ -77,7 +77,7 @@ func TestAPeersTextStaysText(t *testing.T) {
 	ok(t, w.customer.SetPolicy(`export := {"allow": true}`))
 	w.reload(w.customer)
 	alert := func(id, destination, text string) string {
-		return fmt.Sprintf(`{"type": "report.availability.ddos", "id": %q, "destination.ip": %q, "incident.id": %[3]s, "vector": %[3]s, "message": %[3]s, "description": %s}`,
+		return fmt.Sprintf(`{"type": "report.availability.ddos", "id": %q, "destination.ip": %q, "protocol": 17, "source.port": 53, "incident.id": %[3]s, "vector": %[3]s, "message": %[3]s, "description": %s}`,
 			id, destination, quoted(text), quoted("javascript:alert(3) \u202egpj.exe "+strings.Repeat("long", 2000)))
 	}
 	w.publish(w.customer, alert("a", victim, hostile), alert("b", "198.51.100.8", "harmless"), alert("c", "192.0.2.9", hostile))
@@ -197,6 +197,6 @@ func TestATaskIsDrawnAcrossDomains(t *testing.T) {
 	b.until(`[".step", ".edge.first", ".edge.further"].map((s) => document.querySelectorAll(s).length).join() == "5,4,1"`)
 	b.inspect("trace")
 	b.tabTo(".step", "<img")
-	b.press("\r")
+	b.press(" ")
 	b.see(hostile)
 }

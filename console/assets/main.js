@@ -70,7 +70,7 @@ async function render(complaint) {
       const arriving = shown !== page.title, hadFocus = main.contains(document.activeElement);
       refill(main, content);
       if (arriving) scrollTo(0, 0);
-      if (arriving || (hadFocus && !main.contains(document.activeElement))) (main.querySelector("[autofocus]") ?? main.querySelector("h1")).focus();
+      if (arriving || (hadFocus && !main.contains(document.activeElement))) (main.querySelector("[data-first]") ?? main.querySelector("h1")).focus();
       shown = page.title;
     };
     document.title = [page.title, me?.domain, "disco"].filter(Boolean).join(" · ");

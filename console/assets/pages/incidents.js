@@ -39,7 +39,7 @@ const overview = (me) => ([list, remedyList, detection], refresh) => [
     column("Peak", (i) => i.pps && metric(i.pps, "p/s"), "number"),
     column("Confidence", (i) => i.confidence && percent(i.confidence), "number"),
     column("Reported by", (i) => i.origin, "name"),
-    column("Remedy", (i) => i.remedy && [state(i.remedy), i.dry_run && muted(" dry run")], "name"),
+    column("Remedy", (i) => i.remedy && [state(i.remedy), i.dry_run && i.remedy !== "refused" && muted(" dry run")], "name"),
   ], list.incidents)]),
   remedies(remedyList, me, refresh),
 ];

@@ -4,7 +4,7 @@ import { post } from "../api.js";
 import { h } from "../dom.js";
 import { form } from "../form.js";
 import { column, table, when } from "../table.js";
-import { badge, card, code, dialog, empty, facts, muted, notice } from "../widgets.js";
+import { badge, card, code, dialog, empty, facts, notice } from "../widgets.js";
 
 export const tones = new Map([
   ["ongoing", "bad"], ["onset", "bad"], ["reported", "warn"], ["detected", "warn"], ["proposed", "warn"], ["refused", "bad"],
@@ -17,6 +17,16 @@ const modes = new Map([
   ["dry-run", "The mitigator is on a dry run: it proposes rules, and no router gets them. To change that, set agents.mitigator.mode to approve or auto."],
   ["approve", "Each rule waits for approval before routers get it."],
   ["auto", "Rules go to routers without approval."],
+]);
+
+// The reasons for a refusal that a setting changes.
+const advice = new Map([
+  ["not-allowed", "Its reporter is not in agents.mitigator.peers or groups."],
+  ["not-owner", "The address is not its reporter's own."],
+  ["needs-blackhole", "It would drop all the victim's traffic, which agents.mitigator.blackhole does not allow."],
+  ["no-router", "No neighbour in bgp.neighbors takes such a rule."],
+  ["low-confidence", "The report is below agents.mitigator.min_confidence."],
+  ["stale", "The report is older than agents.mitigator.max_age."],
 ]);
 
 const decisions = {
@@ -58,7 +68,7 @@ export function remedies({ mode, remedies: all }, me, refresh) {
     mode === "dry-run" ? notice("plain", modes.get(mode)) : h("p", { class: "muted" }, modes.get(mode)),
     all.length === 0 ? empty("No remedies.", "No report has asked for a rule.") : table("Remedies", [
       column("State", (r) => [state(r.state), r.reason && h("div", { class: "muted" }, r.reason)], "name"),
-      column("Rule", (r) => [muted(r.action, " "), r.rule && code(r.rule)], "prose"),
+      column("Rule", (r) => [r.rule && code(r.rule), advice.has(r.reason) && h("div", { class: "muted" }, advice.get(r.reason))], "prose"),
       column("Reported by", (r) => r.origin, "name"),
       when("Created (UTC)", (r) => r.created),
       when("Lease ends (UTC)", (r) => r.expires),

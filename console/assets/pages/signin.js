@@ -17,7 +17,7 @@ export default function signIn(view, proceed, complaint) {
     complaint && notice("bad", complaint),
     card("",
       form({ class: "stack" }, submit,
-        field("Token", "secret", "", { type: "password", required: true, autofocus: true, placeholder: "disco_…" }),
+        field("Token", "secret", "", { type: "password", required: true, "data-first": true, placeholder: "disco_…" }),
         h("label", { class: "check" }, h("input", { type: "checkbox", name: "lasting" }), "Stay signed in on this browser, also in new tabs"),
         h("button", { class: "primary" }, "Sign in")),
       h("p", { class: "muted" }, "No token yet? On the gateway's host, run:"),
