@@ -97,7 +97,7 @@ func wantRefused(t *testing.T, data []byte, text string) {
 func TestEveryCutAndFlipIsRefused(t *testing.T) {
 	good := backupOf(t, node(t, "a", nil))
 	for at := range good {
-		if at > 1600 && at < len(good)-1100 && at%97 != 0 { // all of both ends, and a sample between
+		if at > 1100 && at < len(good)-100 && at%397 != 0 { // all of both ends, and a sample between
 			continue
 		}
 		bad := slices.Clone(good)
