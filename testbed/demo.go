@@ -78,24 +78,6 @@ feeds:
 `
 )
 
-// Consoles returns the running domains that serve a console, the most telling one
-// first. Each one's Status has the URL, as HTTP.
-func (b *Bed) Consoles(ctx context.Context) (domains []*Domain, err error) {
-	for _, d := range slices.Backward(b.domains) { // the scenarios come last, and have the incidents
-		if d.daemon == nil {
-			continue
-		}
-		status, err := d.Status(ctx)
-		if err != nil {
-			return nil, err
-		}
-		if status.HTTP != "" {
-			domains = append(domains, d)
-		}
-	}
-	return domains, nil
-}
-
 // Step is something that the demo has done and found to be right.
 type Step struct {
 	Name    string       `json:"step"`
@@ -113,9 +95,10 @@ type demo struct {
 // Demo starts isp-a, isp-b and campus-c, of which isp-b peers with both, and
 // passes each step to tell. A check that fails is an error. isp-a exports the
 // events in the files, or without files what a simulated router sends it. Three
-// more domains then follow a task, and four form a consortium. The domains run until Close.
+// more domains then follow a task, four form a consortium, and two come under attack.
+// The domains run until Close.
 func (b *Bed) Demo(ctx context.Context, files []string, tell func(Step) error) (err error) {
-	d, t, prefixes := &demo{}, &tracing{bed: b}, []netip.Prefix{prefixA}
+	d, t, a, prefixes := &demo{}, &tracing{bed: b}, &attacks{bed: b}, []netip.Prefix{prefixA}
 	if len(files) > 0 {
 		if d.sample, err = survey(files); err != nil {
 			return err
@@ -131,6 +114,7 @@ func (b *Bed) Demo(ctx context.Context, files []string, tell func(Step) error) (
 	}{
 		{"export", d.export}, {"evidence", d.evidence}, {"redaction", d.redaction}, {"mapped name", d.mapping}, {"rejected spoof", d.spoof}, {"no relay", d.noRelay},
 		{"answered enquiry", d.answered}, {"refused enquiry", d.refused}, {"trace", t.follow}, {"copied id", t.copied}, {"consortium", b.alertCampuses},
+		{"attack on a link", a.link}, {"flash crowd", a.crowd}, {"costly requests", a.requests}, {"remedy", a.remedy},
 	} {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		step, err := s.run(ctx)

@@ -58,3 +58,55 @@ func (d *Domain) SendRequestFlood(ctx context.Context, server netip.Addr) error 
 	}
 	return d.PublishJSON(ctx, s...)
 }
+
+const attackSeconds = 10
+
+// SendTTLAttack publishes what three routers saw in the ten seconds up to now. R sent
+// 60,000 packets a second over link L, to 200 addresses of a /24, and its queue overflowed.
+// The packets' TTL then ran out at U and V, so no host saw any of them.
+func (d *Domain) SendTTLAttack(ctx context.Context, behindL netip.Prefix) error {
+	const (
+		addresses, packets = 200, 3 * scenarioPPS / 200
+		r, u, v            = "10.0.0.1", "10.0.0.2", "10.0.0.3"
+		flow               = `"exporter.ip": %q, "protocol": 17, "source.port": %d, "destination.port": %d, "packets": %d, "bytes": %d`
+	)
+	var s script
+	now := time.Now()
+	for n := range attackSeconds * addresses {
+		at, host, last := now.Add(-time.Duration(n)*time.Second/addresses), behindL.Addr().As4(), u
+		if host[3] = byte(1 + n%addresses); host[3] >= 128 {
+			last = v
+		}
+		add := func(eventType, router string, packets int) {
+			s.add(eventType, at, outsider(n), netip.AddrFrom4(host), flow, router, 40000+n, 1024+7*n, packets, 1200*packets)
+		}
+		add("event.network.flow", r, packets)
+		add("event.network.drops.forwarding.rfc791-ttl-exceeded", last, packets)
+		if n%10 == 0 {
+			add("event.network.drops.congestion.queue-full", r, packets)
+		}
+	}
+	return d.PublishJSON(ctx, s...)
+}
+
+// SendReflection publishes a minute of a server's ordinary traffic, and then ten seconds,
+// up to now, in which NTP servers send it 100,000 packets a second and a queue overflows.
+func (d *Domain) SendReflection(ctx context.Context, server netip.Addr) error {
+	const flows, packets = 100, 5 * scenarioPPS / 100
+	var s script
+	now := time.Now()
+	for n := range 60 + attackSeconds {
+		s.add("event.network.flow", now.Add(-time.Duration(n)*time.Second), outsider(9000+n), server,
+			`"protocol": 6, "source.port": %d, "destination.port": 443, "tcp.flags": 27, "packets": 400, "bytes": 48000`, 30000+n)
+	}
+	for n := range attackSeconds * flows {
+		add := func(eventType string, packets int) {
+			s.add(eventType, now.Add(-time.Duration(n)*time.Second/flows), outsider(n), server,
+				`"protocol": 17, "source.port": 123, "destination.port": %d, "packets": %d, "bytes": %d`, 1024+n, packets, 468*packets)
+		}
+		if add("event.network.flow", packets); n%5 == 0 {
+			add("event.network.drops.congestion.queue-full", packets/2)
+		}
+	}
+	return d.PublishJSON(ctx, s...)
+}

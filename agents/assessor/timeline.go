@@ -79,6 +79,9 @@ func (f *file) steps() []Step {
 	}
 	for _, remedy := range f.remedies {
 		parts := []string{remedy.Text("remedy.action"), remedy.Text("remedy.rule"), remedy.Text("remedy.reason")}
+		if parts[2] == "dry-run" { // said below
+			parts[2] = ""
+		}
 		detail := strings.Join(slices.DeleteFunc(parts, func(s string) bool { return s == "" }), ": ")
 		if isDryRun(remedy) {
 			detail += " (dry run)"

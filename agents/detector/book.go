@@ -53,9 +53,9 @@ func (b book) find(k kind, block netip.Prefix, s span, quiet time.Duration) *inc
 
 // victims returns those in a lead that are smaller than a scale, and whose load is therefore explained.
 func (b book) victims(l lead, size scale) (blocks []netip.Prefix) {
-	for _, in := range b {
-		if in.told.Type == attack && l.network.Overlaps(in.block) && in.records().overlaps(l.widen(reach, reach)) {
-			if around := size.around(in.block); around.IsValid() && around != in.block {
+	for _, in := range slices.Backward(b) {
+		if len(blocks) < maxCandidates && in.told.Type == attack && l.network.Overlaps(in.block) && in.records().overlaps(l.widen(reach, reach)) {
+			if around := size.around(in.block); around.IsValid() && around != in.block && !slices.Contains(blocks, in.block) {
 				blocks = append(blocks, in.block)
 			}
 		}

@@ -23,10 +23,10 @@ import (
 )
 
 const (
-	// tick is the subscriptions' window, and the shortest pause between rounds.
+	// tick is the subscriptions' window.
 	tick = 500 * time.Millisecond
-	// The pause is otherwise restFactor times as long as the round, up to maxRest,
-	// which leaves most of the daemon's time to the flood itself.
+	// After surveying, it rests for restFactor times as long, up to maxRest. That
+	// leaves most of the daemon's time to taking in the flood.
 	restFactor = 3
 	maxRest    = 5 * time.Second
 )
@@ -88,6 +88,8 @@ type run struct {
 	*Detector
 	Config
 	leads leads
+
+	nextFloods, nextServers time.Time
 }
 
 // Run detects until ctx ends or the daemon fails it. It first takes up the incidents
@@ -113,32 +115,55 @@ func (d *Detector) Run(ctx context.Context, cfg Config) error {
 	defer d.note(func(s *Status) { s.Watching = false })
 
 	for {
-		began := time.Now()
-		if err := r.round(ctx, began); err != nil {
+		if err := r.round(ctx); err != nil {
 			return cmp.Or(context.Cause(ctx), err)
 		}
 		select {
 		case <-ctx.Done():
 			return context.Cause(ctx)
-		case <-time.After(min(max(tick, restFactor*time.Since(began)), maxRest)):
+		case <-time.After(tick / 2):
 		}
 	}
 }
 
-func (r *run) round(ctx context.Context, now time.Time) error {
-	seen := r.Status().Seen
-	taken, all := r.leads.take()
-	for _, l := range taken {
-		if err := r.survey(ctx, l); err != nil {
+// round surveys all leads. Those about connections are common and seldom urgent, so the others may cut in.
+func (r *run) round(ctx context.Context) error {
+	began, seen := time.Now(), r.Status().Seen
+	if done, err := r.surveyFloods(ctx); err != nil || !done || began.Before(r.nextServers) {
+		return err
+	}
+	serversBegan := time.Now()
+	for _, l := range r.leads.take(true) {
+		if err := r.surveyServers(ctx, l); err != nil {
+			return err
+		}
+		if _, err := r.surveyFloods(ctx); err != nil {
 			return err
 		}
 	}
-	if !all { // what is left may be the sequel of an incident that looks over
-		return nil
-	}
-	err := r.tend(ctx, now)
+	err := r.tend(ctx, began)
+	r.nextServers = afterRest(serversBegan)
 	r.note(func(s *Status) { s.Judged, s.Attacks, s.Crowds = seen, r.book.ongoing(attack), r.book.ongoing(crowd) })
 	return err
+}
+
+func (r *run) surveyFloods(ctx context.Context) (done bool, err error) {
+	began := time.Now()
+	if began.Before(r.nextFloods) {
+		return false, nil
+	}
+	for _, l := range r.leads.take(false) {
+		if err := r.survey(ctx, l); err != nil {
+			return false, err
+		}
+	}
+	r.nextFloods = afterRest(began)
+	return true, nil
+}
+
+// afterRest returns when to repeat some work that has just ended.
+func afterRest(began time.Time) time.Time {
+	return time.Now().Add(min(restFactor*time.Since(began), maxRest))
 }
 
 // rows collects the answer to a query that is known to have a short one.

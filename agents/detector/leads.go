@@ -1,17 +1,13 @@
 package detector
 
 import (
-	"maps"
 	"net/netip"
 	"slices"
 	"sync"
 	"time"
 )
 
-const (
-	maxLeads      = 1 << 14
-	leadsPerRound = 64
-)
+const maxLeads = 1 << 14
 
 // lead says that a network had enough packets for there to be a victim in it.
 type lead struct {
@@ -52,22 +48,16 @@ func (l lead) key() leadKey {
 	return leadKey{l.network, l.connected, l.since.Truncate(time.Minute).Unix()}
 }
 
-// take returns one round's worth: the likely attacks first, and those in order of time.
-func (q *leads) take() (taken []lead, all bool) {
+// take returns those of one kind, in order of time.
+func (q *leads) take(connected bool) (taken []lead) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	taken = slices.SortedFunc(maps.Values(q.waiting), func(a, b lead) int {
-		switch {
-		case a.connected == b.connected:
-			return a.since.Compare(b.since)
-		case a.connected:
-			return 1
+	for key, l := range q.waiting {
+		if l.connected == connected {
+			taken = append(taken, l)
+			delete(q.waiting, key)
 		}
-		return -1
-	})
-	taken = taken[:min(len(taken), leadsPerRound)]
-	for _, l := range taken {
-		delete(q.waiting, l.key())
 	}
-	return taken, len(q.waiting) == 0
+	slices.SortFunc(taken, func(a, b lead) int { return a.since.Compare(b.since) })
+	return taken
 }

@@ -34,9 +34,6 @@ var passes = []struct {
 }
 
 func (r *run) survey(ctx context.Context, l lead) error {
-	if l.connected {
-		return r.surveyServers(ctx, l)
-	}
 	for _, pass := range passes {
 		traffic, pps := r.traffic(towards(l.network), unsolicited, pass.only), r.PPS*pass.factor
 		if explained := r.book.victims(l, pass.scale); len(explained) > 0 {
@@ -83,7 +80,11 @@ func (r *run) candidates(ctx context.Context, f filter, s span, size scale, pps 
 
 // judge opens or extends an incident for each of a target's bursts.
 func (r *run) judge(ctx context.Context, t target, l lead) error {
-	bursts, err := r.bursts(ctx, t, l.span)
+	seen := t // with what several exporters count twice
+	if known := r.book.find(attack, t.block, l.span, r.Quiet); known != nil && known.unique > 0 {
+		seen.pps = int64(float64(t.pps) / known.unique)
+	}
+	bursts, err := r.bursts(ctx, seen, l.span)
 	if err != nil {
 		return err
 	}
