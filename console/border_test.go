@@ -193,7 +193,7 @@ func TestATaskIsDrawnAcrossDomains(t *testing.T) {
 		t.Fatalf("%d enquiries have left", n)
 	}
 	b.click("#ask", "")
-	b.see("5 steps in 2 domains", "A hole at 203.0.113.9", "! event.network.drops.policy.acl")
+	b.see("5 steps in 2 domains", "A hole at 203.0.113.9", "Related: event.network.drops.policy.acl")
 	b.until(`[".step", ".edge.first", ".edge.further"].map((s) => document.querySelectorAll(s).length).join() == "5,4,1"`)
 	b.inspect("trace")
 	b.tabTo(".step", "<img")

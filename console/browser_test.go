@@ -172,10 +172,21 @@ func (b *tab) find(selector, text string) box {
 	}`)
 }
 
+// click tries again if it has missed, since a page that refreshes itself may move meanwhile.
 func (b *tab) click(selector, text string) {
 	b.Helper()
-	at := b.find(selector, text)
-	b.do(chromedp.MouseClickXY(at.X+at.Width/2, at.Y+at.Height/2))
+	for range 5 {
+		at := b.find(selector, text)
+		eval[bool](b, script(`window.hit = false;
+			window.judge ??= (e) => { if (!(hit ||= Boolean(aimed(e.target)))) { e.preventDefault(); e.stopPropagation() } };
+			window.aimed = (target) => target.closest(%s)?.textContent.includes(%s);
+			addEventListener("click", judge, {capture: true, once: true}), true`, selector, text))
+		b.do(chromedp.MouseClickXY(at.X+at.Width/2, at.Y+at.Height/2))
+		if eval[bool](b, "hit") {
+			return
+		}
+	}
+	b.Fatalf("the mouse cannot reach %s with %q", selector, text)
 }
 
 func (b *tab) press(keys string, modifiers ...chromedp.Modifier) {

@@ -40,9 +40,11 @@ func TestTheMouseZoomsAndKeepsEvidence(t *testing.T) {
 	b.until(`document.querySelectorAll("#chart path.area").length == 7`)
 	b.inspect("explorer")
 	if dir := os.Getenv("DISCO_SHOTS"); dir != "" { // for the README
+		b.do(chromedp.EmulateViewport(1280, 882)) // to the end of a row
 		picture, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
 		ok(t, err)
 		ok(t, os.WriteFile(filepath.Join(dir, "console.png"), picture, 0o600))
+		b.look(1280, "light")
 	}
 
 	// The plot has margins of 84 and 12, and here 120 steps of 15 s.

@@ -71,7 +71,7 @@ func TestEmptyPagesSayWhatToDo(t *testing.T) {
 	b.see(`No incident "none"`)
 
 	b.open("peers")
-	b.expect("net::ERR_")
+	b.expect("net::ERR_|status of 503")
 	ok(t, w.customer.Stop())
 	b.see("The daemon does not answer", "No peers yet")
 }

@@ -19,8 +19,9 @@ func (c *cli) demoCommand() *cobra.Command {
 		Use:   "demo [--stay] [FILE...]",
 		Short: "Run some domains on loopback, and check what they tell each other",
 		Long: `Run some domains on loopback, in a temporary directory, and check an export, a
-redaction, a mapped name, a rejected spoof, enquiries and a traced request. The
-export is of generated router traffic, or of the given files.`,
+redaction, a mapped name, a rejected spoof, enquiries, a traced request, and attacks
+from their detection to a remedy. The export is of generated router traffic, or of
+the given files. With --stay, it then prints the address of each domain's console.`,
 		Example: "  disco demo\n  disco demo --stay router.pcap",
 		RunE: func(cmd *cobra.Command, paths []string) (err error) {
 			ctx, stop := untilSignal(cmd.Context())
@@ -50,8 +51,18 @@ export is of generated router traffic, or of the given files.`,
 
 // printConsoles gives each domain an address that signs in. The secret follows the #, which no request carries.
 func (c *cli) printConsoles(ctx context.Context, bed *testbed.Bed) error {
-	c.say("Each domain has a console. These addresses sign you in:")
+	var attacked, others []*testbed.Domain
 	for _, d := range bed.Running() {
+		if status, err := d.Status(ctx); err != nil {
+			return err
+		} else if status.Detection != nil || status.Mitigation != nil {
+			attacked = append(attacked, d)
+		} else {
+			others = append(others, d)
+		}
+	}
+	c.say("Each domain has a console, and these addresses sign you in. The first have the attacks and remedies:")
+	for _, d := range append(attacked, others...) {
 		address, secret, err := d.OpenConsole(ctx, config.Token{Name: "demo", Operator: true})
 		if err != nil {
 			return err

@@ -1,7 +1,7 @@
 // Draws a task as a graph: a box for each step, below its parent, in its domain's colour.
 
 import { h, svg } from "./dom.js";
-import { clip, duration } from "./format.js";
+import { clip, duration, plural } from "./format.js";
 
 export const maxDrawn = 300;
 
@@ -23,11 +23,12 @@ function place(steps) {
 
 function edge(from, to, kind) {
   const [x1, y1, x2, y2] = [from.x + box.width / 2, from.y + box.height, to.x + box.width / 2, to.y - 2];
-  return svg("path", { class: `edge ${kind}`, "marker-end": "url(#arrow)", d: `M${x1} ${y1}C${x1} ${y1 + 24} ${x2} ${y2 - 28} ${x2} ${y2 - 6}V${y2}` });
+  const turn = Math.max(y1, to.y - gap.y); // it crosses over between two rows of boxes
+  return svg("path", { class: `edge ${kind}`, "marker-end": "url(#arrow)", d: `M${x1} ${y1}V${turn}C${x1} ${turn + 24} ${x2} ${y2 - 28} ${x2} ${y2 - 6}V${y2}` });
 }
 
 function drawBox({ step, x, y }, colour, open) {
-  const remark = [step.error && `Error: ${step.error}`, step.touched && `! ${step.touched.length} nearby`, step.missing && "parent unknown"].filter(Boolean).join(" · ");
+  const remark = [step.error && clip(step.error, 16), step.touched && plural(step.touched.length, "related event"), step.missing && "parent unknown"].filter(Boolean).join(" · ");
   const onkeydown = (event) => {
     if (event.key !== "Enter" && event.key !== " ") return;
     event.preventDefault();
@@ -38,7 +39,7 @@ function drawBox({ step, x, y }, colour, open) {
     svg("rect", { class: step.error ? "frame failed" : "frame", ...box, rx: 6 }),
     svg("rect", { class: "area", x: 6, y: 8, width: 4, height: box.height - 16, rx: 2 }),
     svg("svg", { x: 18, width: box.width - 24, height: box.height },
-      svg("text", { class: "title", y: 21 }, clip(step.title, 26)),
+      svg("text", { class: "title", y: 21 }, clip(step.title, 24)),
       svg("text", { y: 38 }, clip([step.domain, step.host, step.duration_ns && duration(step.duration_ns / 1e6)].filter(Boolean).join(" · "), 34)),
       svg("text", { class: remark && "remark", y: 55 }, clip(remark || step.path || step.layer || "", 34))));
 }

@@ -17,8 +17,11 @@ export async function live({ signal }, load, draw) {
       const data = await load(), text = JSON.stringify(data);
       if (turn !== latest) return;
       fill(trouble);
-      if (text !== drawn) refill(content, draw(data, refresh));
-      drawn = text;
+      // To replace a button while it is held down would lose the click.
+      if (text !== drawn && !content.matches(":active")) {
+        refill(content, draw(data, refresh));
+        drawn = text;
+      }
     } catch (error) {
       if (signal.aborted || turn !== latest) return;
       if (!drawn) throw error;

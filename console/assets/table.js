@@ -31,7 +31,7 @@ export function table(label, columns, rows) {
     refill(frame,
       h("table", {},
         h("thead", {}, h("tr", {}, used.map((c) => h("th", { scope: "col", class: c.kind }, c.title)))),
-        h("tbody", {}, cells.map((row) => h("tr", {}, used.map((c) => h("td", { class: c.kind }, row[c.i])))))),
+        h("tbody", {}, cells.map((row) => h("tr", {}, used.map((c) => h("td", { class: c.kind, "data-title": c.title }, Boolean(row[c.i]) && h("div", {}, row[c.i]))))))),
       rows.length > cells.length && h("p", { class: "actions" },
         h("button", { type: "button", onclick: more }, "Show more"), `${number(cells.length)} of ${number(rows.length)} rows`));
   };

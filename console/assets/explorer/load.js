@@ -9,7 +9,7 @@ const listLength = 10, chartSeries = 6, chartSteps = 150, latestEvents = 20;
 
 export const measures = new Map([
   ["bytes", { title: "Bits per second", amount: size, rate: (n) => metric(8 * n, "bit/s"), factor: 8 }],
-  ["packets", { title: "Packets per second", amount: (n) => metric(n), rate: (n) => metric(n, "p/s"), factor: 1 }],
+  ["packets", { title: "Packets per second", amount: (n) => metric(n), rate: (n) => metric(n, "pps"), factor: 1 }],
   ["count", { title: "Events per second", amount: (n) => metric(n), rate: (n) => metric(n, "/s").replace(" /", "/"), factor: 1 }],
 ]);
 
@@ -66,9 +66,10 @@ export async function load({ type, where, keys, measure }, range, terms, signal)
   const tops = keys.map((key) => aggregate([key], { sort: [`-${measure}`], limit: listLength }));
   async function chart() {
     const [key] = keys, whole = await aggregate([byTime]);
-    // A list can equal many others by the filter, so only a plain value bounds the rows of the next lookup.
-    const leaders = ((await tops[0]) ?? []).filter((row) => !row.overflow && !Array.isArray(row[attributeOf(key)])).slice(0, chartSeries);
-    const among = leaders.map((row) => term(key, row[attributeOf(key)])).filter((text) => text.length < 1024).join(" or ");
+    // No filter picks out exactly one list, and none may be very long. Such values are among the others.
+    const termOf = (row) => term(key, row[attributeOf(key)]);
+    const fits = (row) => !row.overflow && !Array.isArray(row[attributeOf(key)]) && termOf(row).length < 1024;
+    const leaders = ((await tops[0]) ?? []).filter(fits).slice(0, chartSeries), among = leaders.map(termOf).join(" or ");
     const split = among ? await aggregate([byTime, key], { where: all(where, among), sort: [`-${measure}`], limit: 20 * chartSteps }) : [];
     return stack(range, step, measure, whole, key, leaders, split);
   }

@@ -30,7 +30,7 @@ const columns = [
   column("Assurance", (r) => r.assurance),
   column("Rows", (r) => r.rows, "number"),
   column("Reason", (r) => r.reason, "name"),
-  column("Question", (r) => r.detail, "prose"),
+  column("Question", (r) => [r.type, r.detail].filter(Boolean).join(": "), "prose"),
 ];
 
 // prefixOf reads an address or a prefix from the field of that name.
@@ -45,9 +45,11 @@ const route = (r) => card(`Who holds ${r.address}`,
   facts(["Would be asked", r.holder], ["Route", r.prefix], ["Origin", r.origin_asn && `AS${r.origin_asn}`], ["AS path", r.as_path?.join(" ")], ["RPKI", r.rpki]),
   r.enquirable ? notice("good", "It can be asked.") : notice("warn", "Nobody can be asked: ", r.obstacle));
 
+export const withheld = (answer) => answer.withheld && notice("plain", h("strong", {}, `What ${answer.domain} holds back, in its words: `), answer.withheld.join("; "));
+
 const answered = ({ answer, rows, ...rest }, by) => card(`${answer.domain} answered with ${plural(rows.length, "row")}`,
   h("p", { class: "muted" }, `We know it at the ${answer.assurance} level, and it knows us at the ${answer.granted || "unknown"} level.`),
-  answer.withheld?.map((text) => notice("plain", `${answer.domain} says: `, text)),
+  withheld(answer),
   caveats(answer, rest),
   rows.length === maxRows && notice("warn", "There may be more. Narrow the question, or use disco enquire."),
   rows.length > 0 ? rowTable("Answer", rows, by.map(attributeOf)) : empty("Nothing matched.", "A domain tells only of events that involve our addresses."));

@@ -25,7 +25,7 @@ function detector(d) {
 
 function none(detection) {
   if (detection) return [detector(detection), empty("No incidents.", "An attack shows here within seconds of its flows, or of a peer's report.")];
-  return empty("No incidents, and the detector is off.", "Peers' reports show here anyway. To watch our own traffic, add this to disco.yaml, and run disco reload:", "agents: {ddos: {pps: 20000}}");
+  return empty("No incidents, and the detector is off.", "Peers' reports show here anyway. To watch our own traffic, put this in conf.d/detector.yaml, and run disco reload:", "agents: {ddos: {pps: 20000}}");
 }
 
 const overview = (me) => ([list, remedyList, detection], refresh) => [
@@ -36,7 +36,7 @@ const overview = (me) => ([list, remedyList, detection], refresh) => [
     column("State", (i) => state(i.state)),
     when("Onset (UTC)", (i) => i.onset),
     column("Lasted", lasted, "number"),
-    column("Peak", (i) => i.pps && metric(i.pps, "p/s"), "number"),
+    column("Peak", (i) => i.pps && metric(i.pps, "pps"), "number"),
     column("Confidence", (i) => i.confidence && percent(i.confidence), "number"),
     column("Reported by", (i) => i.origin, "name"),
     column("Remedy", (i) => i.remedy && [state(i.remedy), i.dry_run && i.remedy !== "refused" && muted(" dry run")], "name"),
@@ -56,7 +56,7 @@ function ways(t, me) {
 
 const rate = (title, of) => column(title, (p) => {
   const seconds = between(p.since, p.until) / 1e3;
-  return seconds > 0 ? number(Math.round((10 * of(p)) / seconds) / 10) : "";
+  return seconds > 0 ? metric(of(p) / seconds) : "";
 }, "number");
 
 const impact = (phases) => (phases.some((p) => p.packets || p.drops || p.overloads)
@@ -71,7 +71,7 @@ const course = (me) => ([t, remedyList], refresh) => [
   caveats(t),
   card("",
     facts(["State", state(t.state)], ["Reported by", t.origin], ["Onset (UTC)", time(t.onset)], ["Lasted", lasted(t)], ["Confidence", t.confidence && percent(t.confidence)],
-      ["Peak", t.pps && metric(t.pps, "p/s")], ["Packets", t.packets && metric(t.packets)], ["Bytes", t.bytes && size(t.bytes)],
+      ["Peak", t.pps && metric(t.pps, "pps")], ["Packets", t.packets && metric(t.packets)], ["Bytes", t.bytes && size(t.bytes)],
       ["Sources", t.sources && number(t.sources)], ["Events kept", t.evidence && number(t.evidence)], ["Id", clip(t.id, 80)]),
     ways(t, me)),
   h("div", { class: "columns" },

@@ -77,7 +77,7 @@ const consortium = (c) => card(["Consortium ", toSharing(c.name)],
 function summary(s) {
   const outOf = (name, all, isWell) => {
     const well = all.filter(isWell).length;
-    return all.length === 0 ? [name, "none"] : [name, `${well} of ${all.length}`, well < all.length ? "bad" : ""];
+    return all.length === 0 ? [name, "–"] : [name, `${well} of ${all.length}`, well < all.length ? "bad" : ""];
   };
   const sum = (of) => number(s.peers.reduce((total, p) => total + of(p), 0));
   return tiles(

@@ -61,7 +61,7 @@ function buttons(r, mode, refresh) {
 export function remedies({ mode, remedies: all }, me, refresh) {
   if (mode === "off") {
     return card("Remedies", empty("The mitigator is off here.",
-      "It turns reports into FlowSpec rules, and begins with a dry run. Add this to disco.yaml, and run disco reload:", "agents: {mitigator: {mode: dry-run}}"));
+      "It turns reports into FlowSpec rules, and begins with a dry run. Put this in conf.d/mitigator.yaml, and run disco reload:", "agents: {mitigator: {mode: dry-run}}"));
   }
   const rank = (r) => ({ proposed: 0, applied: 1 })[r.state] ?? 2;
   return card("Remedies",

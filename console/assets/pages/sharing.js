@@ -31,7 +31,7 @@ function terms(plan) {
     plan.collapse && "Only the steps at which a task entered and left",
     plan.any_task && "Any task, not only its own",
   ].filter(Boolean);
-  return said.length > 0 ? h("ul", { class: "terms" }, said.map((term) => h("li", {}, term))) : "Every attribute, unchanged";
+  return said.length > 0 ? h("ul", { class: "terms" }, said.map((term) => h("li", {}, term))) : "The policy removes nothing";
 }
 
 const rulings = (label, { rulings: all, unasked }) => [
@@ -48,7 +48,7 @@ const rulings = (label, { rulings: all, unasked }) => [
 function feed(f) {
   const pace = [f.every && `every ${f.every}`, f.max && `every ${plural(f.max, "event")}`].filter(Boolean).join(" or ");
   return card(`Feed ${f.name}`,
-    facts(["Events", f.events], ["Filter", f.where && code(f.where)], ["Grouped by", f.by?.join(", ")], ["Sent", pace || "at once"], ["Only on demand", f.on_demand && "yes"]),
+    facts(["Events", ["*", "event"].includes(f.events) ? `${f.events}, except event.trace` : f.events], ["Filter", f.where && code(f.where)], ["Grouped by", f.by?.join(", ")], ["Sent", pace || "at once"], ["Only on demand", f.on_demand && "yes"]),
     rulings(`Plans for ${f.name}`, f));
 }
 

@@ -8,19 +8,19 @@ import { clip, duration, plural, time } from "../format.js";
 import { graph, maxDrawn } from "../graph.js";
 import { column, numeric, table, when } from "../table.js";
 import { card, caveats, dialog, empty, facts, heading, muted, notice } from "../widgets.js";
-import { prefixOf } from "./enquiries.js";
+import { prefixOf, withheld } from "./enquiries.js";
 
 const ms = (nanoseconds) => duration(nanoseconds / 1e6);
 
 const showStep = (s) => dialog("Step", h("div", { class: "attributes" }, facts(
   ["Step", s.title], ["Domain", s.domain], ["Host", s.host], ["Layer", s.layer], ["Op", s.op], ["Addresses", s.path], ["Start", ms(s.start_ns)],
   ["Took", s.duration_ns > 0 && ms(s.duration_ns)], ["Error", s.error], ["Parents not reported", s.missing?.join(", ")],
-  ...(s.touched ?? []).map((text) => ["Nearby", text]))));
+  ...(s.touched ?? []).map((text) => ["Related event", text]))));
 
 function waterfall(steps, colourOf) {
   const length = steps.reduce((most, s) => Math.max(most, s.start_ns + s.duration_ns), 1), share = (n) => `${(100 * n) / length}%`;
   return table("Steps", [
-    column("Step", (s) => [clip(s.title, 60), s.error && h("div", { class: "bad" }, s.error), s.touched?.map((text) => h("div", { class: "warn" }, `! ${text}`))], "prose"),
+    column("Step", (s) => [clip(s.title, 60), s.error && h("div", { class: "bad" }, s.error), s.touched?.map((text) => h("div", { class: "warn" }, `Related: ${text}`))], "prose"),
     column("Domain", (s) => s.domain, "name"),
     column("Start", (s) => ms(s.start_ns), "number"),
     column("Took", (s) => s.duration_ns > 0 && ms(s.duration_ns), "number"),
@@ -32,13 +32,14 @@ function task(t) {
   const domains = [...new Set(t.steps.map((s) => s.domain))], colourOf = (domain) => `c${domains.indexOf(domain) % 6}`;
   return [
     t.holes?.map((hole) => notice("warn", h("strong", {}, `A hole at ${hole.address}: `), hole.cause)),
-    t.answers?.map((a) => a.withheld?.map((text) => notice("plain", `${a.domain} says: `, text))),
+    t.answers?.map(withheld),
     caveats(t, { warnings: t.notes }, ...(t.answers ?? [])),
     t.steps.length === 0 ? card("", empty("No report of this task was found.", "Other domains may have some: name an address of each above, and ask them.")) : [
       card(`${plural(t.steps.length, "step")} in ${plural(domains.length, "domain")}, from ${time(t.began)} UTC`,
         h("ul", { class: "legend" }, domains.map((domain) => h("li", {}, h("span", { class: `swatch ${colourOf(domain)}` }), domain))),
         t.steps.length > maxDrawn && notice("plain", `The graph has the first ${maxDrawn} steps, and the table below has all.`),
-        graph(t.steps, colourOf, showStep)),
+        graph(t.steps, colourOf, showStep),
+        h("p", { class: "readout" }, "An arrow leads from a step to one that it caused, and is dashed from a further cause. Click a step for its details.")),
       card("Timing", waterfall(t.steps, colourOf)),
     ],
   ];
