@@ -45,7 +45,7 @@ func newSite(t *testing.T, settings string) *site {
 	t.Cleanup(func() {
 		cancel()
 		if s.ok(s.bed.Close()); t.Failed() {
-			t.Log(s.Domain.Log())
+			t.Log(s.Log())
 		}
 	})
 	s.ok(s.Configure(settings))
