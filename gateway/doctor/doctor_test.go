@@ -38,9 +38,9 @@ func TestJudgements(t *testing.T) {
 		"warning: silent since":                  flows(flow.ExporterStatus{Records: 1, LastHeard: time.Now().Add(-time.Hour)}),
 		"warning: its data waits for a template": flows(flow.ExporterStatus{Datagrams: 1, Waiting: 1}),
 		"warning: 2 datagrams were refused":      flows(flow.ExporterStatus{Records: 1}, flow.ExporterStatus{Datagrams: 2, Refused: 2}),
-		"warning: a receive buffer of 208 KiB":    func(e *exam) { e.judgeBuffer(208<<10, 0) },
+		"warning: a receive buffer of 208 KiB":   func(e *exam) { e.judgeBuffer(208<<10, 0) },
 		"fault: the kernel has dropped 7":        func(e *exam) { e.judgeBuffer(32<<20, 7) },
-		"fault: only 1.0 MiB is free":               func(e *exam) { e.about("disk", "").judgeDisk(1<<20, 0, 1<<10) },
+		"fault: only 1.0 MiB is free":            func(e *exam) { e.about("disk", "").judgeDisk(1<<20, 0, 1<<10) },
 		"fault: 0 taken; dropped: refused 3":     func(e *exam) { e.about("sensor", "").judgeCollector(0, map[string]int64{"refused": 3}, "") },
 	} {
 		e := &exam{dir: t.TempDir(), cfg: &config.Config{}, status: &api.Status{Started: time.Now().Add(-time.Hour)}}
