@@ -10,7 +10,7 @@ GOLANGCI_LINT := v2.15.0
 # Not internal/engine: NATS reads its options without their lock, and so races with its own reloads.
 CONCURRENT := ./core ./core/pubsub ./core/store ./core/sensor/flow ./core/sensor/traces ./core/xtrace ./importer ./gateway/... ./internal/wire \
 	./internal/routes ./internal/routes/speaker ./internal/routes/rpki ./keys/dnsbind \
-	./internal/follow ./internal/format ./internal/input ./internal/listen ./internal/output ./internal/port ./core/live ./internal/datagram
+	./internal/follow ./internal/format ./internal/input ./internal/listen ./internal/output ./internal/port ./core/live ./agents/mitigator ./internal/datagram
 FUZZTIME ?= 20s
 
 PREFIX ?= /usr/local

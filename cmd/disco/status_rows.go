@@ -12,12 +12,16 @@ import (
 	"example.org/disco/internal/output"
 	"example.org/disco/internal/table"
 	"example.org/disco/internal/units"
+	"example.org/disco/internal/wire"
 )
 
 func connectionCells(p api.Peer) []table.Cell {
 	state, note := "down", cmp.Or(p.LastError, p.Import.Error)
 	if p.Connected {
 		state = "connected"
+	}
+	if note == "" && p.Pins == wire.PinsOld {
+		note = "still has our old card"
 	}
 	if note == "" && len(p.Import.Disputed) > 0 {
 		note = fmt.Sprintf("BGP or RPKI gives %v on its card to another AS", p.Import.Disputed)
