@@ -83,6 +83,7 @@ func TestAConfinedTokenHasOnlyItsOwnExplorer(t *testing.T) {
 	w.publish(w.customer, flows...)
 	b := signedIn(t, w.customer, confined)
 	b.see("Your token sees only events from or to "+victim, "1,800 events", "A read-only token keeps no evidence")
+	b.see("Steps of 5 s") // fitted to the flood's six minutes
 	b.lack("198.51.100.20")
 	for _, page := range []string{"Peers", "Incidents", "Sharing", "Rejects", "Enquiries", "Traces"} {
 		b.click(".bar a", page)

@@ -19,7 +19,7 @@ export function queryOf(params, me) {
   const flows = "event.network.flow", seesFlows = me.types?.some((type) => type === "*" || `${flows}.`.startsWith(`${type}.`)) ?? true;
   const type = params.type || (seesFlows ? flows : me.types[0]);
   const keys = params.by ? [...new Set(list(params.by))] : defaultKeys(type);
-  return { type, keys, where: params.where ?? "", since: params.since || "1h", until: params.until ?? "", measure: params.measure ?? "" };
+  return { type, keys, where: params.where ?? "", since: params.since || "auto", until: params.until ?? "", measure: params.measure ?? "" };
 }
 
 export const namesOf = (terms, tree) => terms.filter((t) => t.tree === tree).slice(0, 1000);
@@ -40,7 +40,7 @@ export function controls(query, terms) {
     go("explore", { ...rest, by, ...(range ? { since: range } : { since, until }) });
   }
   const preset = !query.until && presets.some(([value]) => value === query.since) ? query.since : "";
-  const custom = [field("From (UTC)", "since", query.since, { placeholder: "2026-01-05 10:00" }), field("To (UTC)", "until", query.until, { placeholder: "now" })];
+  const custom = [field("From (UTC)", "since", query.since === "auto" ? "1h" : query.since, { placeholder: "2026-01-05 10:00" }), field("To (UTC)", "until", query.until, { placeholder: "now" })];
   const showCustom = (shown) => custom.forEach((element) => (element.hidden = !shown));
   showCustom(!preset);
   const ranges = select([...presets, ["", "From … to …"]], preset, {

@@ -3,7 +3,7 @@
 import { Refusal, stream } from "../api.js";
 import { all, attributeOf, term } from "../filter.js";
 import { metric, size } from "../format.js";
-import { bounds, spanOf, stepFor } from "./range.js";
+import { bounds, fitted, spanOf, stepFor } from "./range.js";
 
 const listLength = 10, chartSeries = 6, chartSteps = 150, latestEvents = 20;
 
@@ -46,8 +46,9 @@ function stack(range, step, measure, whole, key, leaders, split) {
   return { first, step, totals, series: rest.some(Boolean) ? [...series, { values: rest }] : series };
 }
 
-// load returns no total if no event matches. answers has every lookup's, for their caveats.
-export async function load({ type, where, keys, measure }, range, terms, signal) {
+// load gets what the chart needs, or no total if no event matches. list and latest get the rest, which
+// can take longer. answers gathers every lookup's, for their caveats.
+export async function load({ type, where, keys, measure, since }, range, terms, signal) {
   checkKeys(keys, terms);
   const answers = [], region = { type, where, ...bounds(range) };
   async function ask(request) {
@@ -59,22 +60,25 @@ export async function load({ type, where, keys, measure }, range, terms, signal)
 
   const [total] = await aggregate([], { total: true });
   if (!total) return { answers };
-  if (!range.to) Object.assign(region, bounds((range = spanOf(total))));
+  if (!range.to) range = spanOf(total);
+  if (since === "auto") range = fitted(range, total) ?? range;
+  Object.assign(region, bounds(range));
   if (!measures.has(measure) || !total[measure]) measure = total.bytes ? "bytes" : "count";
 
   const step = stepFor(range, chartSteps), byTime = `time/${step / 1e3}s`;
-  const tops = keys.map((key) => aggregate([key], { sort: [`-${measure}`], limit: listLength }));
-  async function chart() {
-    const [key] = keys, whole = await aggregate([byTime]);
-    // No filter picks out exactly one list, and none may be very long. Such values are among the others.
-    const termOf = (row) => term(key, row[attributeOf(key)]);
-    const fits = (row) => !row.overflow && !Array.isArray(row[attributeOf(key)]) && termOf(row).length < 1024;
-    const leaders = ((await tops[0]) ?? []).filter(fits).slice(0, chartSeries), among = leaders.map(termOf).join(" or ");
-    const split = among ? await aggregate([byTime, key], { where: all(where, among), sort: [`-${measure}`], limit: 20 * chartSteps }) : [];
-    return stack(range, step, measure, whole, key, leaders, split);
-  }
-  const [timeline, latest, ...lists] = await Promise.all([chart(), ask({ sort: ["-time"], limit: latestEvents }), ...tops]);
-  return { answers, region, range, total, measure, timeline, latest, lists };
+  const top = (key) => aggregate([key], { sort: [`-${measure}`], limit: listLength }), [key] = keys;
+  const [whole, first] = await Promise.all([aggregate([byTime]), key ? top(key) : []]);
+  // No filter picks out exactly one list, and none may be very long. Such values are among the others.
+  const termOf = (row) => term(key, row[attributeOf(key)]);
+  const fits = (row) => !row.overflow && !Array.isArray(row[attributeOf(key)]) && termOf(row).length < 1024;
+  const leaders = first.filter(fits).slice(0, chartSeries), among = leaders.map(termOf).join(" or ");
+  const split = among ? await aggregate([byTime, key], { where: all(where, among), sort: [`-${measure}`], limit: 20 * chartSteps }) : [];
+  return {
+    answers, region, range, total, measure,
+    timeline: stack(range, step, measure, whole, key, leaders, split),
+    list: async (each) => (each === key ? first : top(each)),
+    latest: () => ask({ sort: ["-time"], limit: latestEvents }),
+  };
 }
 
 // elsewhere finds what else there is: the same events at other times, and failing that, other types.

@@ -5,10 +5,14 @@ import { iso } from "../format.js";
 
 const units = { s: 1e3, m: 60e3, h: 3600e3, d: 86400e3, w: 7 * 86400e3 };
 
-export const presets = [["15m", "Last 15 minutes"], ["1h", "Last hour"], ["6h", "Last 6 hours"], ["1d", "Last day"], ["7d", "Last week"], ["30d", "Last 30 days"], ["all", "All time"]];
+export const presets = [
+  ["auto", "Last hour, fitted"], ["15m", "Last 15 minutes"], ["1h", "Last hour"], ["6h", "Last 6 hours"], ["1d", "Last day"],
+  ["7d", "Last week"], ["30d", "Last 30 days"], ["all", "All time"],
+];
 
 function parse(text, part, present) {
   if (text === "now") return present;
+  if (text === "auto") return present - units.h;
   if (/^(\d+(\.\d+)?[smhdw])+$/.test(text)) {
     return Math.max(0, [...text.matchAll(/([\d.]+)(\w)/g)].reduce((when, [, n, unit]) => when - n * units[unit], present));
   }
@@ -35,6 +39,12 @@ export const spanOf = (row) => ({
 });
 
 export const widened = ({ from, to }, by) => ({ from: Math.max(0, from - by), to: to + by });
+
+// fitted is the part of a range that a total's events lie in, if they would be lost in the whole.
+export function fitted(range, total) {
+  const span = widened(spanOf(total), 2e3), fit = { from: Math.max(span.from, range.from), to: Math.min(span.to, range.to) };
+  return fit.to - fit.from < (range.to - range.from) / 4 ? fit : undefined;
+}
 
 // bounds suits both a request and an address.
 export const bounds = ({ from, to }) => (to ? { since: iso(from), until: iso(to) } : {});

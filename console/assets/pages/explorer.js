@@ -9,21 +9,22 @@ import { controls, queryOf } from "../explorer/controls.js";
 import { keepEvidence } from "../explorer/evidence.js";
 import { labelOf, topList } from "../explorer/lists.js";
 import { elsewhere, load, measures } from "../explorer/load.js";
-import { bounds, resolve, spanOf, widened } from "../explorer/range.js";
+import { bounds, fitted, resolve, spanOf, widened } from "../explorer/range.js";
 import { blame } from "../form.js";
 import { metric, plural, size, time } from "../format.js";
 import { column, numeric, table, when } from "../table.js";
-import { card, caveats, empty, heading, muted, notice } from "../widgets.js";
+import { card, caveats, empty, failure, heading, muted, notice } from "../widgets.js";
 
 // The last view's results stay, dimmed, until the next ones come, so that the page does not jump.
 const results = h("div", { class: "stack results" });
 
-function found(view, query, data) {
-  const { params, me, signal } = view, { range, total, timeline, lists } = data, [key] = query.keys;
+// found takes a function that holds a place for a card until its lookup has been answered.
+function found(view, query, data, later) {
+  const { params, me, signal } = view, { range, total, timeline } = data, [key] = query.keys;
   const measure = measures.get(data.measure), length = range.to - range.from;
   timeline.series.forEach((s, i) => Object.assign(s, s.leader ? { label: labelOf(key, s.leader), colour: `c${i}` } : { label: "Others", colour: "rest" }));
   const colourOf = (row) => timeline.series.find((s) => s.leader === row)?.colour ?? "rest";
-  const span = spanOf(total), fitted = widened(span, 2e3), isSparse = span.to - span.from < length / 4 && timeline.step > 1e3;
+  const fit = fitted(range, total);
   const zoomLink = (text, to) => h("a", { class: "button", href: link("explore", { ...params, ...bounds(to) }) }, text);
   const amounts = [
     plural(total.count, "event"), total.packets && `${metric(total.packets)} packets`, total.bytes && size(total.bytes),
@@ -38,14 +39,14 @@ function found(view, query, data) {
           h("p", { id: "totals", class: "muted" }, amounts.filter(Boolean).join(" · "), ` · ${time(range.from)} to ${time(range.to)}`)),
         h("div", { class: "actions" },
           query.where && h("a", { class: "button", href: link("explore", { ...params, where: "" }) }, "Clear filter"),
-          isSparse && zoomLink("Fit to events", fitted),
+          fit && zoomLink("Fit to events", fit),
           zoomLink("Zoom out", widened(range, length)),
           me.read_only
             ? muted("A read-only token keeps no evidence.")
             : h("button", { type: "button", id: "keep", class: "primary", onclick: () => keepEvidence(data) }, "Keep as evidence…"))),
       chart(timeline, measure, (to) => go("explore", { ...params, ...bounds(to) }), signal)),
-    h("div", { class: "columns" }, query.keys.map((each, i) => topList(query, params, each, lists[i], data, colourOf))),
-    card("Latest events", eventTable("Latest events", data.latest)),
+    h("div", { class: "columns" }, query.keys.map((each) => later(each, data.list(each), (rows) => topList(query, params, each, rows, data, colourOf)))),
+    later("Latest events", data.latest(), (rows) => card("Latest events", eventTable("Latest events", rows))),
   ];
 }
 
@@ -74,11 +75,18 @@ export default async function explorer(view) {
   view.show(heading("Explorer"), scope(me), form, results);
   results.inert = true;
   const hadChart = results.contains(document.activeElement) && document.activeElement.id === "chart";
+  const notes = h("div", { class: "stack" }), pending = [];
+  function later(title, lookup, draw) {
+    const place = card(title, muted("Looking up…"));
+    pending.push(lookup.then((rows) => place.replaceWith(draw(rows)), (error) => place.replaceWith(card(title, failure(error)))));
+    return place;
+  }
+  let data;
   try {
-    const data = await load(query, resolve(query), terms, signal);
-    const content = data.total ? found(view, query, data) : nothing(query, await elsewhere(query, terms, signal));
+    data = await load(query, resolve(query), terms, signal);
+    const content = data.total ? found(view, query, data, later) : nothing(query, await elsewhere(query, terms, signal));
     signal.throwIfAborted();
-    fill(results, caveats(...data.answers), content);
+    fill(results, fill(notes, caveats(...data.answers)), content);
   } catch (error) {
     signal.throwIfAborted();
     fill(results);
@@ -86,4 +94,6 @@ export default async function explorer(view) {
   }
   results.inert = false;
   if (document.activeElement === document.body) document.getElementById(hadChart && results.querySelector("#chart") ? "chart" : "title").focus({ preventScroll: true });
+  await Promise.all(pending);
+  fill(notes, caveats(...(data?.answers ?? [])));
 }
