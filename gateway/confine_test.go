@@ -138,9 +138,15 @@ func TestAConfinedTokenCannotTellWhetherOtherEventsExist(t *testing.T) {
 
 	doc, err := described()
 	w.ok(err)
+	again.Name = "third"
+	a := w.agent(w.c, again)
 	for path, item := range doc.Paths.Map() {
-		for method := range item.Operations() {
-			if alone[method+" "+path] == nil && path != "/v1/openapi.yaml" {
+		for method, operation := range item.Operations() {
+			switch {
+			case len(operation.Tags) > 0 || path == "/metrics": // about the whole domain
+				a.want(403, method+" "+path, "{}", "token")
+			case operation.Security != nil || path == "/v1/openapi.yaml" || path == "/v1/token": // these read no events
+			case alone[method+" "+path] == nil:
 				t.Errorf("%s %s was not tried", method, path)
 			}
 		}
