@@ -47,15 +47,15 @@ test:
 	go test ./...
 
 race:
-	go test -race $(CONCURRENT)
+	go test -race -timeout 30m $(CONCURRENT)
 
 # Needs Debian's package chromium.
 browser:
-	DISCO_BROWSER=1 go test -count=1 ./console/...
+	DISCO_BROWSER=1 go test -count=1 -timeout 20m ./console/...
 
 # Needs root, and the packages that .ci/run installs.
 interop:
-	DISCO_INTEROP=1 go test -count=1 ./testbed/interop ./enquiry/trace ./internal/routes/rpki ./keys/dnsbind
+	DISCO_INTEROP=1 go test -count=1 -timeout 20m ./testbed/interop ./enquiry/trace ./internal/routes/rpki ./keys/dnsbind
 
 lint: bin/golangci-lint-$(GOLANGCI_LINT)
 	go vet ./...

@@ -185,14 +185,18 @@ func (g *Gateway) start(source *config.Source) error {
 	if err != nil {
 		return err
 	}
+	g.mu.Lock() // a request may come as soon as a port is open
 	g.usePorts(ports, cfg)
-	g.inputs.Configure(cfg.Inputs)
 	g.source, g.config = source, cfg
+	g.mu.Unlock()
+	g.inputs.Configure(cfg.Inputs)
 	if g.cluster != nil {
 		g.cluster.Handle(commandService, func(ctx context.Context, _ string, conn net.Conn) { g.server.ServeNode(ctx, conn) })
 		g.cluster.Handle(replaceService, g.serveReplacements)
 		g.stopComparing = g.spawn(g.compareSettings)
+		g.mu.Lock()
 		g.offerToStandBy()
+		g.mu.Unlock()
 	}
 
 	commands, err := socket.Listen(g.dir)
