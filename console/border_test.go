@@ -140,7 +140,7 @@ func TestAnEnquiryLeavesOnlyByItsButton(t *testing.T) {
 	b.inspect("enquiries")
 
 	b.expect("status of 502")
-	b.fill("where", "user.name = alice\r")
+	b.fill("where", "user.name = noc\r")
 	b.see("they refused", "probing")
 	b.fill("address", "203.0.113.9\r")
 	b.see("Nobody can be asked")

@@ -23,7 +23,7 @@ import (
 // patience only turns a hang into a message.
 const patience = 2 * time.Minute
 
-var operator = config.Token{Name: "alice", Operator: true}
+var operator = config.Token{Name: "noc", Operator: true}
 
 // tab is a browser on one domain's console. Whatever it logs fails the test, unless it was expected.
 type tab struct {

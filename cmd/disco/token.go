@@ -55,7 +55,7 @@ func (c *cli) issueCommand() *cobra.Command {
 		Use:   "create NAME [flags]",
 		Short: "Create a token and print its secret, which is shown only this once",
 		Example: `  disco token create detector
-  disco token create alice --operator
+  disco token create noc --operator
   disco token create customer-7 --read-only --type event.network --prefix 192.0.2.128/25 --expires 90d`,
 		Args: takes("NAME"),
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -135,7 +135,7 @@ func TestCompileErrors(t *testing.T) {
 		`where: more than 65536 bytes`:                     {Where: strings.Repeat(" ", 70_000)},
 		`by: source.ip/33: want an IPv4 length`:            {By: []string{"source.ip/33"}},
 		`by: source.ip/x: "x" is not a prefix length`:      {By: []string{"source.ip/x"}},
-		`by: origin/8: only addresses, times and integers`:         {By: []string{"origin/8"}},
+		`by: origin/8: only addresses, times and integers`: {By: []string{"origin/8"}},
 		`by: time/0s: the interval cannot be zero`:         {By: []string{"time/0s"}},
 		`by: count is worked out for each group`:           {By: []string{"count"}},
 		`by: protocol is a key twice`:                      {By: []string{"flow.key", "protocol"}},
