@@ -84,6 +84,8 @@ func (n *Node) vet(b *event.Batch, origin string, now time.Time, scope Scope) (_
 		for row, inside := range everything.Confined(scope.Types, scope.Prefixes).Test(b) {
 			if !inside {
 				refuse(row, errOutside)
+			} else if !scope.receives(b.Column(event.AttrDestinationIP).Value(row)) {
+				refuse(row, errOthers)
 			}
 		}
 	}
@@ -94,6 +96,8 @@ func (n *Node) vet(b *event.Batch, origin string, now time.Time, scope Scope) (_
 var (
 	everything, _ = query.Compile(query.Spec{Type: vocab.Root}, vocab.New())
 	errOutside    = fmt.Errorf("the event's type or addresses are %w", ErrScope)
+	// Agents act on an event's destination, and could be made to filter anybody's.
+	errOthers = fmt.Errorf("the event's destination is %w", ErrScope)
 )
 
 // maxRowText keeps every stored row far inside block.MaxBytes, past which it

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -157,5 +158,15 @@ func TestWithdrawTouchesOnlyReportsOfOneOrigin(t *testing.T) {
 	n = n.restart()
 	if n.expect(2, 30); n.status().Working.Rows != 2 {
 		t.Errorf("got %+v", n.status())
+	}
+}
+
+func TestAConfinedClientCannotSpeakOfOthersDestinations(t *testing.T) {
+	n, scope := start(t), core.Scope{Prefixes: []netip.Prefix{netip.MustParsePrefix("192.0.2.128/25")}}
+	for destination, accepted := range map[string]int{"192.0.2.200": 1, "192.0.2.0/24": 0, "198.51.100.7": 0} {
+		b := eventtest.Batch(row{"type": flowType, "source.ip": eventtest.IP("192.0.2.129"), "destination.ip": eventtest.IP(destination)})
+		if staged := n.Stage(b, scope); staged.Accepted != accepted {
+			t.Errorf("%s: %+v", destination, staged)
+		}
 	}
 }

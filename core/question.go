@@ -34,6 +34,15 @@ func (s Scope) sees(eventType string) bool {
 	return len(s.Types) == 0 || slices.ContainsFunc(s.Types, func(t string) bool { return vocab.Within(t, eventType) || vocab.Within(eventType, t) })
 }
 
+// receives reports whether a destination, which may be undefined, is nobody's but the client's.
+func (s Scope) receives(destination event.Value) bool {
+	if len(s.Prefixes) == 0 || destination.Kind() != event.Address {
+		return true
+	}
+	to := destination.IP().Prefix()
+	return slices.ContainsFunc(s.Prefixes, func(p netip.Prefix) bool { return p.Bits() <= to.Bits() && p.Contains(to.Addr()) })
+}
+
 // names returns the vocabulary that a client with this scope may know of.
 func (n *Node) names(scope Scope) *vocab.Vocabulary {
 	if scope.Confines() {

@@ -19,9 +19,6 @@ import (
 const (
 	typeDDoS        = "report.availability.ddos"
 	typeRemediation = "report.remediation"
-
-	// maxReports bounds each lookup. The newest are the ones read.
-	maxReports = 20_000
 )
 
 // Source answers lookups. A *client.Client is one.
@@ -92,30 +89,22 @@ type assessment struct {
 	warnings []string
 }
 
-func (a *assessment) lookup(ctx context.Context, q client.Query) (rows []client.Event, err error) {
-	outcome, err := a.source.Lookup(ctx, q, func(e client.Event) error {
-		rows = append(rows, e)
-		return nil
+func (a *assessment) lookup(ctx context.Context, q client.Query) ([]client.Event, error) {
+	return a.lookupEach(ctx, q, func(e client.Event) (client.Event, error) { return e, nil })
+}
+
+func (a *assessment) lookupEach(ctx context.Context, q client.Query, take func(client.Event) (client.Event, error)) (rows []client.Event, err error) {
+	outcome, err := a.source.Lookup(ctx, q, func(e client.Event) (err error) {
+		if e, err = take(e); err == nil {
+			rows = append(rows, e)
+		}
+		return err
 	})
 	for _, lack := range outcome.Partial {
 		if !slices.Contains(a.warnings, lack) {
 			a.warnings = append(a.warnings, lack)
 		}
 	}
-	return rows, err
-}
-
-// reports returns the newest of a type, in order of time and then of arrival.
-func (a *assessment) reports(ctx context.Context, reportType string) ([]client.Event, error) {
-	rows, err := a.lookup(ctx, client.Query{
-		Type: reportType, Sort: []string{"-time"}, Limit: maxReports, Drop: []string{"extra", "message", "description"},
-	})
-	if len(rows) == maxReports {
-		a.warnings = append(a.warnings, "only the newest reports of "+reportType+" were read")
-	}
-	slices.SortStableFunc(rows, func(e, f client.Event) int {
-		return cmp.Or(reportedAt(e).Compare(reportedAt(f)), e.Time.Compare(f.Time))
-	})
 	return rows, err
 }
 
@@ -137,7 +126,7 @@ func (a *assessment) files(ctx context.Context, now time.Time) ([]*file, error) 
 	remedies, err := a.reports(ctx, typeRemediation)
 	for _, remedy := range remedies {
 		origin := cmp.Or(remedy.Text("remedy.origin"), remedy.Origin)
-		if f := cmp.Or(byReport[name{origin, remedy.Text("remedy.report")}], byIncident[name{origin, remedy.Text("incident.id")}]); f != nil {
+		if f := cmp.Or(byReport[name{origin, remedy.Text("remedy.report")}], byIncident[name{origin, remedy.Text("incident.id")}]); f != nil && f.concerns(remedy) {
 			f.addRemedy(remedy)
 		}
 	}

@@ -58,6 +58,12 @@ func (f *file) add(report client.Event, now time.Time) {
 	}
 }
 
+// concerns is false for a remedy from a peer that has no say about the victim's traffic.
+func (f *file) concerns(remedy client.Event) bool {
+	scope := remedy.Text("scope")
+	return scope == "" || (scope == "carried" || scope == "inbound") && remedy.Prefix("destination.ip").Overlaps(f.first.Prefix("destination.ip"))
+}
+
 func (f *file) addRemedy(remedy client.Event) {
 	f.remedies = append(f.remedies, remedy)
 	// One domain's refusal does not undo what it or another has done.

@@ -20,6 +20,7 @@ const (
 
 const (
 	tcp     = 6
+	udp     = 17
 	flagSYN = 0x02
 	flagACK = 0x10
 
@@ -112,6 +113,9 @@ func (in *inquiry) findVector(ctx context.Context, traffic filter, p *profile) {
 	}
 	if p.Protocol = mark("protocol"); p.Protocol != 0 && p.Vector != vectorFragments {
 		p.DestinationPort = mark("destination.port")
+	}
+	if p.Protocol == udp && p.Vector == vectorOther { // perhaps an amplifier that is not on our list
+		p.SourcePort = mark("source.port")
 	}
 }
 

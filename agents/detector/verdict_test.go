@@ -39,7 +39,7 @@ func TestVerdicts(t *testing.T) {
 		},
 		"fragments":     {[][]string{flood("N.0.1", 3, 50_000, `"protocol": 17, "source.port": 0, "destination.port": 0`)}, []string{"N.0.1 fragments protocol=17"}},
 		"low TTL":       {[][]string{flood("N.0.1", 3, 50_000, web+`, "ip.ttl": 2`)}, []string{"N.0.1 ttl-expiry protocol=6 destination.port=443"}},
-		"plain flood":   {[][]string{flood("N.0.1", 3, 50_000, udp)}, []string{"N.0.1 flood protocol=17 destination.port=9"}},
+		"plain flood":   {[][]string{flood("N.0.1", 3, 50_000, udp)}, []string{"N.0.1 flood protocol=17 source.port=40000 destination.port=9"}},
 		"two victims":   {[][]string{flood("N.0.1", 3, 30_000, ntp), flood("N.0.2", 3, 30_000, ntp), carpet("N.0.%d", 2000, ntp)}, []string{"N.0.1" + ntpMarks, "N.0.2" + ntpMarks}},
 		"carpet":        {[][]string{carpet("N.0.%d", 40_000, ntp)}, []string{"N.0.0/24" + ntpMarks}},
 		"wide carpet":   {[][]string{carpet("N.%d.1", 100_000, ntp)}, []string{"N.0.0/16" + ntpMarks}},

@@ -76,7 +76,7 @@ func (m *Mitigator) lease(r report, rule Rule, now time.Time) Reason {
 	x := m.add(r, rule, now)
 	x.State, x.Reason, x.Expires = Proposed, m.wait(x, now), x.term(p, now)
 	if x.Reason == "" {
-		m.apply(x, now)
+		m.applyUnasked(x, now)
 	} else {
 		m.tell(string(Proposed), x, now)
 	}
@@ -87,7 +87,7 @@ func (m *Mitigator) add(r report, rule Rule, now time.Time) *Remedy {
 	cause := Cause{r.id, r.at}
 	x := &Remedy{
 		ID: strings.ToLower(rand.Text()[:10]), Rule: rule, DryRun: m.policy.Mode == DryRun, Created: now,
-		Origin: r.origin, Incident: r.incident, TLP: r.tlp, First: cause, Latest: cause, Reports: 1,
+		Origin: r.origin, Incident: r.incident, TLP: r.tlp, First: cause, Latest: cause, Reports: 1, Broad: r.broad,
 	}
 	m.ledger.Remedies = append(m.ledger.Remedies, x)
 	return x
@@ -103,12 +103,25 @@ func (m *Mitigator) wait(x *Remedy, now time.Time) Reason {
 		return Held
 	case p.Mode != Auto, x.Over, now.Sub(x.Latest.At) > p.MaxAge:
 		return NeedsApproval
+	case x.Broad:
+		return TooBroad
 	}
 	return ""
 }
 
-func (m *Mitigator) apply(x *Remedy, now time.Time) {
-	x.State, x.Reason, x.DryRun, x.Applied = Applied, "", false, now
+// applyUnasked counts the time of the rules before it, or one new report after another would get round MaxLease.
+func (m *Mitigator) applyUnasked(x *Remedy, now time.Time) {
+	since := now
+	for _, last := range m.ledger.Remedies {
+		if last.State == Withdrawn && !last.Since.IsZero() && last.Origin == x.Origin && last.Rule.Destination.Overlaps(x.Rule.Destination) && now.Sub(last.Expires) < min(m.policy.Lease, m.policy.Hold) {
+			since = earlier(since, last.Since)
+		}
+	}
+	m.apply(x, since, now)
+}
+
+func (m *Mitigator) apply(x *Remedy, since, now time.Time) {
+	x.State, x.Reason, x.DryRun, x.Applied, x.Since = Applied, "", false, now, since
 	x.Expires = x.term(&m.policy, now)
 	m.tell(string(Applied), x, now)
 }
@@ -117,7 +130,7 @@ func (m *Mitigator) apply(x *Remedy, now time.Time) {
 const renewalSteps = 20
 
 func (m *Mitigator) renew(x *Remedy, r report, now time.Time) {
-	x.Reports++
+	x.Reports, x.Broad = x.Reports+1, x.Broad && r.broad
 	for _, cause := range []*Cause{&x.First, &x.Latest} {
 		if slices.Contains(r.replaces, cause.ID) { // which retracts it
 			*cause = Cause{r.id, r.at}

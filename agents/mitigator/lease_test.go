@@ -46,6 +46,32 @@ func TestRenewalsHaveABound(t *testing.T) {
 	b.want(Applied, "", 1)
 }
 
+func TestNewIncidentsDoNotGetRoundTheBound(t *testing.T) {
+	b := newBench(t)
+	for i := range 3 {
+		b.report(fmt.Sprintf(`"incident.id": "%d"`, i))
+		b.report(fmt.Sprintf(`"incident.id": "%d", "incident.state": "ended"`, i))
+		b.want(Applied, "", 1)
+		b.pass(10 * time.Minute)
+	}
+	b.report(`"incident.id": "next"`)
+	b.want(Proposed, Held, 0)
+}
+
+func TestABroadRuleWaitsForTheOperator(t *testing.T) {
+	for _, members := range []string{
+		`"source.ip": "203.0.113.5"`, `"source.port": null`, `"source.port": 443`, `"protocol": 58`, `"vector": "ttl-expiry"`,
+		`"vector": "reflection", "source.port": null, "destination.port": 80`,
+	} {
+		b := newBench(t)
+		b.report(members)
+		b.want(Proposed, TooBroad, 0)
+		_, err := b.m.Approve(b.newest().ID)
+		b.ok(err)
+		b.want(Applied, "", 1)
+	}
+}
+
 func TestAWithdrawnRuleStaysAway(t *testing.T) {
 	b := newBench(t)
 	b.report(`"origin": "peer", "scope": "inbound"`)

@@ -34,7 +34,7 @@ func (m *Mitigator) Approve(id string) (Remedy, error) {
 			return fmt.Errorf("%w in a dry run; set the mode to %s or %s", ErrState, Approve, Auto)
 		}
 		before, notices := *x, len(m.ledger.Notices)
-		m.apply(x, now)
+		m.apply(x, now, now)
 		err := m.commit()
 		if err != nil {
 			*x, m.ledger.Notices = before, m.ledger.Notices[:notices]

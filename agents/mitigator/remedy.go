@@ -41,6 +41,7 @@ const (
 const (
 	InDryRun      Reason = "dry-run"
 	NeedsApproval Reason = "needs-approval"
+	TooBroad      Reason = "broad"
 	LeaseEnded    Reason = "lease-ended"
 	LeaseLimit    Reason = "lease-limit"
 	Retracted     Reason = "retracted"
@@ -66,9 +67,11 @@ type Remedy struct {
 	First, Latest         Cause // the retraction of either withdraws it
 	Reports               int64
 	Over                  bool // the incident has ended, and renews it no more
+	Broad                 bool // it drops much more than was reported, and so is never applied unasked
 
 	Created time.Time
 	Applied time.Time // zero if it never was
+	Since   time.Time // when the first was applied of the rules that it follows without a break
 	Expires time.Time // once it is withdrawn, when that was
 }
 
@@ -79,7 +82,7 @@ func (r *Remedy) limit(p *Policy) time.Time {
 	if r.Applied.IsZero() {
 		return r.Created.Add(p.MaxLease)
 	}
-	return r.Applied.Add(p.MaxLease)
+	return r.Since.Add(p.MaxLease)
 }
 
 // term is when a lease that is granted now ends.

@@ -25,6 +25,7 @@ type report struct {
 	confidence  float64
 	ended       bool
 	anonymized  bool
+	broad       bool // see Remedy
 	match       Match
 	malformed   bool
 }
@@ -77,6 +78,9 @@ func parse(event client.Event) report {
 	if e.Get("replaces", &r.replaces); e.TimeEnd.After(r.at) {
 		r.at = e.TimeEnd
 	}
+	// No rule matches a source or a TTL, and a reflection without its port has lost it on the way.
+	vector := e.text("vector")
+	r.broad = r.match.broad() || e.Get("source.ip", new(json.RawMessage)) || vector == "ttl-expiry" || vector == "reflection" && r.match.SourcePort == Any
 	to := r.match.Destination
 	r.malformed = e.failed || r.id == "" || !to.IsValid() || to.Addr().Is4In6() || r.confidence < 0 || r.confidence > 1
 	return r
@@ -90,7 +94,9 @@ func (e *reading) match() Match {
 	flags := e.number("tcp.flags", math.MaxUint16)
 	switch vector := e.text("vector"); {
 	case vector == "fragments": // only the first of a packet's has ports and flags
-		m.Fragments = true
+		if m.Fragments = true; m.Protocol == fragmentHeader { // a rule's protocol is the one after IPv6's extension headers
+			m.Protocol = Any
+		}
 		return m
 	case vector == "syn-flood" && flags == Any:
 		flags = syn

@@ -29,6 +29,7 @@ func TestRulesAreAsNarrowAsTheReport(t *testing.T) {
 		`"destination.port": 4444`:                             "discard udp from port 53" + to + " port 4444",
 		`"destination.ip": "2001:db8::/64", "tcp.flags": 0`:    "discard udp from port 53 to 2001:db8::/64",
 		`"vector": "fragments"`:                                "discard udp fragments" + to,
+		`"vector": "fragments", "protocol": 44`:                "discard fragments" + to,
 		`"protocol": 1, "destination.port": 2048`:              "discard protocol 1" + to,
 		bare + `"source.port": 123`:                            "discard from port 123" + to,
 		bare + `"vector": "syn-flood", "destination.port": 80`: "discard tcp" + to + " port 80 flags 0x02/0x17",

@@ -38,7 +38,7 @@ func (m *Mitigator) review(now time.Time) {
 
 func (m *Mitigator) lapse(x *Remedy, now time.Time) Reason {
 	switch ended := !x.Expires.After(now); {
-	case ended && x.State == Applied && !x.Expires.Before(x.limit(&m.policy)) && x.Reports > 1 && !x.Over:
+	case ended && x.State == Applied && !x.Expires.Before(x.limit(&m.policy)) && (x.Reports > 1 || x.Since.Before(x.Applied)):
 		return LeaseLimit
 	case ended:
 		return LeaseEnded
@@ -53,7 +53,7 @@ func (m *Mitigator) reconsider(x *Remedy, now time.Time) {
 	switch why := m.wait(x, now); why {
 	case x.Reason:
 	case "":
-		m.apply(x, now)
+		m.applyUnasked(x, now)
 	default:
 		x.Reason, x.DryRun = why, why == InDryRun
 		m.tell(string(Proposed), x, now)

@@ -16,8 +16,12 @@ const (
 )
 
 const (
-	tcp = 6
-	udp = 17
+	tcp            = 6
+	udp            = 17
+	fragmentHeader = 44
+	icmpv6         = 58
+
+	quicPort = 443
 
 	fin = 0x01
 	syn = 0x02
@@ -53,6 +57,12 @@ func (m Match) sweeping() bool {
 		return m.FlagsSet|m.FlagsClear == 0 || m.FlagsSet&(fin|syn|rst|ack) == ack
 	}
 	return m.Protocol == Any
+}
+
+// broad reports whether these packets are likely to be much of what the destination needs.
+func (m Match) broad() bool {
+	portless := m.SourcePort == Any && m.DestinationPort == Any && !m.Fragments
+	return m.Protocol == udp && (portless || m.SourcePort == quicPort) || m.Protocol == icmpv6
 }
 
 // Rule is what routers are asked to do.

@@ -26,7 +26,7 @@ func rewrite(dir, name string, edited func() (string, error)) error {
 	if err != nil {
 		return err
 	}
-	if err := writeFile(filepath.Join(dir, name), text); err != nil {
+	if err := replaceFile(filepath.Join(dir, name), text, 0o600); err != nil {
 		return err
 	}
 	return lock.Sync()

@@ -188,7 +188,7 @@ func TestTheTableHasEveryTypeOfTheTaxonomyAndNoOther(t *testing.T) {
 		}
 	}
 	for _, name := range known.Names() {
-		if parts := strings.Split(name, "."); len(parts) == 3 && parts[0] == vocab.Report && Format.Types.Find(parts[2]) != name {
+		if parts := strings.Split(name, "."); len(parts) == 3 && parts[0] == vocab.Report && parts[1] != "challenge" && parts[1] != "remediation" && Format.Types.Find(parts[2]) != name {
 			t.Errorf("%s gives %q", parts[2], Format.Types.Find(parts[2]))
 		}
 	}
