@@ -134,7 +134,7 @@ func TestWhatHappensWhileTheMitigatorIsDownCountsOnce(t *testing.T) {
 	w.start(w.a, "")
 	w.retractReport(w.a, "id = goes")
 	long := fmt.Sprintf(`"time": %q, "time_end": %q`, time.Now().Add(-time.Hour).Format(time.RFC3339), time.Now().Format(time.RFC3339))
-	w.publish(w.a, report("meanwhile", `"protocol": 17`, long))
+	w.publish(w.a, report("meanwhile", `"protocol": 17, "source.port": 123`, long))
 	for range 2 {
 		w.ok(w.a.Stop())
 		w.start(w.a, on)
