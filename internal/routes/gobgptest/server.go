@@ -21,6 +21,9 @@ var (
 	ipv6 = &api.Family{Afi: api.Family_AFI_IP6, Safi: api.Family_SAFI_UNICAST}
 )
 
+// running is held from Start to Stop, since gobgp keeps a server's options in global variables.
+var running sync.Mutex
+
 // A Server is one router.
 type Server struct {
 	bgp     *server.BgpServer
@@ -29,8 +32,14 @@ type Server struct {
 }
 
 // Start returns a router that listens on an IPv4 address, which is also its router
-// id. Port 0 picks a free one.
-func Start(asn uint32, listen netip.AddrPort) (*Server, error) {
+// id. Port 0 picks a free one. It waits until any other router has been stopped.
+func Start(asn uint32, listen netip.AddrPort) (_ *Server, err error) {
+	running.Lock()
+	defer func() {
+		if err != nil {
+			running.Unlock()
+		}
+	}()
 	if listen.Port() == 0 { // which gobgp would take for 179
 		probe, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(listen))
 		if err != nil {
@@ -44,7 +53,7 @@ func Start(asn uint32, listen netip.AddrPort) (*Server, error) {
 	s := &Server{bgp: server.NewBgpServer(server.LoggerOption(quiet)), address: listen}
 	go s.bgp.Serve()
 	host := listen.Addr().String()
-	err := s.bgp.StartBgp(context.Background(), &api.StartBgpRequest{Global: &api.Global{
+	err = s.bgp.StartBgp(context.Background(), &api.StartBgpRequest{Global: &api.Global{
 		Asn: asn, RouterId: host, ListenAddresses: []string{host}, ListenPort: int32(listen.Port()),
 	}})
 	if err != nil {
@@ -58,7 +67,12 @@ func (s *Server) Addr() netip.AddrPort { return s.address }
 
 // Stop ends every session and closes the port. It may be called twice. One idle
 // goroutine stays behind, since gobgp v3 has no way to end it.
-func (s *Server) Stop() { s.stop.Do(s.bgp.Stop) }
+func (s *Server) Stop() {
+	s.stop.Do(func() {
+		s.bgp.Stop()
+		running.Unlock()
+	})
+}
 
 // Neighbor is a speaker that will dial the router. The router never dials, since
 // gobgp waits for seconds before it does.
