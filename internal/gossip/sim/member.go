@@ -19,7 +19,7 @@ type Member struct {
 	// Archive and Positions are its disk, which outlives the node.
 	Archive   Archive
 	Positions map[keys.PublicKey]uint64
-	// Stalled names origins whose alerts it does not store for now.
+	// Stalled names origins whose alerts it leaves undelivered.
 	Stalled map[keys.PublicKey]bool
 
 	net       *Network
