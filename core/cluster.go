@@ -106,19 +106,11 @@ func (n *Node) shareHolds() error {
 	if n.cluster == nil || n.hold.Load() == nil || n.holdAll.Load() == nil {
 		return nil
 	}
-	var news holds
-	current := false
-	err := n.working.View(func(tx *store.Tx) error {
-		news = n.holds(tx)
-		stored, ok := store.TableOf[holds](tx, holdsTable).Get(holdsKey)
-		current = ok && stored == news
-		return nil
-	})
-	if err != nil || current {
-		return err
-	}
-	return n.working.Update(func(tx *store.Tx) error {
-		store.TableOf[holds](tx, holdsTable).Put(holdsKey, news)
-		return nil
+	return n.updateIfDue(func(tx *store.Tx) (write func()) {
+		table, news := store.TableOf[holds](tx, holdsTable), n.holds(tx)
+		if stored, ok := table.Get(holdsKey); ok && stored == news {
+			return nil
+		}
+		return func() { table.Put(holdsKey, news) }
 	})
 }

@@ -1,13 +1,11 @@
 package config
 
 import (
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
 	"go.yaml.in/yaml/v4"
 
@@ -80,23 +78,4 @@ func DomainOf(dir string) string {
 		return s.Domain
 	}
 	return ""
-}
-
-// locked runs change under the lock that rewrite takes, and syncs the directory.
-func locked(dir string, change func() error) error {
-	if err := Exists(dir); err != nil {
-		return err
-	}
-	lock, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer lock.Close()
-	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
-		return fmt.Errorf("locking %s: %w", dir, err)
-	}
-	if err := change(); err != nil {
-		return err
-	}
-	return lock.Sync()
 }

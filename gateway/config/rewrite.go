@@ -11,6 +11,17 @@ import (
 // rewrite replaces a file whole, under a lock on the directory, so that neither a
 // crash nor a second editor can lose a change.
 func rewrite(dir, name string, edited func() (string, error)) error {
+	return locked(dir, func() error {
+		text, err := edited()
+		if err != nil {
+			return err
+		}
+		return replaceFile(filepath.Join(dir, name), text, 0o600)
+	})
+}
+
+// locked runs change under a lock on the directory, and then syncs that.
+func locked(dir string, change func() error) error {
 	if err := Exists(dir); err != nil {
 		return err
 	}
@@ -22,11 +33,7 @@ func rewrite(dir, name string, edited func() (string, error)) error {
 	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
 		return fmt.Errorf("locking %s: %w", dir, err)
 	}
-	text, err := edited()
-	if err != nil {
-		return err
-	}
-	if err := replaceFile(filepath.Join(dir, name), text, 0o600); err != nil {
+	if err := change(); err != nil {
 		return err
 	}
 	return lock.Sync()

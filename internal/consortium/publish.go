@@ -85,6 +85,7 @@ func (p *publisher) sign(limits Limits) (alerts []gossip.Alert, bytes int64, err
 	if err != nil || !due {
 		return nil, 0, err
 	}
+	full := false
 	err = p.Store.Update(func(tx *store.Tx) error {
 		own := shelfOf(tx, p.name, p.Identity.PublicKey())
 		defer own.save()
@@ -93,6 +94,7 @@ func (p *publisher) sign(limits Limits) (alerts []gossip.Alert, bytes int64, err
 		for bytes <= min(limits.Rate/10, commitBytes) && p.Exporter.Waiting(tx, p.name) {
 			// Before, so that the alert says what it pushes out.
 			if own.trimThrough(taken, limits, now, gossip.MaxBody); own.Bytes+gossip.MaxBody > limits.Keep {
+				full = true
 				break
 			}
 			a := signer(!p.opened && alerts == nil)(p.Identity, p.name, own.Last, own.Floor, p.Exporter.TakeBundle(tx, p.name), time.Now())
@@ -101,13 +103,8 @@ func (p *publisher) sign(limits Limits) (alerts []gossip.Alert, bytes int64, err
 		}
 		return nil
 	})
-	if err == nil && alerts == nil {
-		err = p.Store.View(func(tx *store.Tx) error {
-			if p.Exporter.Waiting(tx, p.name) {
-				return errUntaken
-			}
-			return nil
-		})
+	if err == nil && full && alerts == nil {
+		err = errUntaken
 	}
 	return alerts, bytes, err
 }
